@@ -61,6 +61,35 @@ fn an_arduino_gets_the_same_bytes() {
     assert_eq!(Vec::from_iter(then.iter().map(sooner)), today);
 }
 
+#[test]
+fn the_rover_gives_the_same_trace() {
+    let [then, today] = traces("08fb5eb/rover");
+    assert_eq!(then, today);
+}
+
+#[test]
+fn motors_sensors_and_boards_give_the_same_trace() {
+    let [then, today] = traces("08fb5eb/parts");
+    assert_eq!(then, today);
+}
+
+#[test]
+fn bus_servos_get_the_same_bytes() {
+    let [then, today] = traces("08fb5eb/arm");
+    assert_eq!(then, today);
+}
+
+/// Both are of `arm` and `parts` together, on real time. One has two reloads; the other has a halt
+/// by a command and one by a rule, and their resumes.
+#[test]
+fn recordings_with_bus_servos_replay() {
+    for name in ["reload", "halt"] {
+        let file = workspace().join(format!("tests/released/08fb5eb/{name}.mcap"));
+        let robot = biped_core::testing::TestRobot::replay(file);
+        assert_eq!(robot.messages("exit").len(), 1);
+    }
+}
+
 /// It is of a run on real time, with an edge, a call, a halt and a reload, and is never renewed.
 #[test]
 fn a_recording_of_version_1_replays() {
