@@ -16,6 +16,8 @@ mod control;
 mod doctor;
 mod failure;
 mod inspect;
+#[cfg(unix)]
+mod last_run;
 mod listeners;
 mod loading;
 mod lock;

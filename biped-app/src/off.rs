@@ -1,6 +1,8 @@
 //! `biped off`
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use biped_core::runtime::Builder;
 
 use crate::cli::OffOptions;
 use crate::failure::{Failure, Outcome};
@@ -9,18 +11,33 @@ use crate::outputs::Outputs;
 use crate::project::OtherProject;
 use crate::terminal;
 
+#[cfg_attr(not(unix), expect(unused_variables, reason = "only Unix keeps one"))]
+fn last_run(config: &Path, is_mock: bool) -> Option<PathBuf> {
+    #[cfg(unix)]
+    match crate::last_run::find(config, is_mock) {
+        Ok(file) => return file,
+        Err(error) => tracing::warn!("cannot look for the last run, so the config counts: {error}"),
+    }
+    None
+}
+
+/// The last run counts before the config, which may have been edited since.
 /// A broken entry does not keep the others on: a robot that ran with `--keep-going` has some.
 pub(crate) fn off(config: &Path, options: &OffOptions) -> Outcome {
     let plan = options.loading.loader(config)?.load_folder(config);
     terminal::print_diagnostics(plan.diagnostics().iter().filter(|it| it.is_error()));
-    if plan.instances().is_empty() && plan.has_errors() {
+    let last_run = last_run(config, options.hardware.mock);
+    if plan.instances().is_empty() && plan.has_errors() && last_run.is_none() {
         return Err(Failure::Shown);
     }
     let _lock = FolderLock::take(config)?;
     let (outputs, builder) = Outputs::open(&options.hardware, false)?;
-    let switched = builder.switch_off(&plan);
+    let switched = last_run.iter().fold(builder, Builder::keep_safe_states).switch_off(&plan);
     outputs.close()?;
     switched.map_err(|_| Failure::new("some outputs may still be on"))?;
+    if last_run.is_some() && (plan.has_errors() || plan.instances().is_empty()) {
+        return terminal::print("the outputs of the last run are off\n");
+    }
     let done = match plan.other_environments().join("`, `") {
         none if none.is_empty() => "the outputs are off\n".to_owned(),
         others if plan.instances().is_empty() => {

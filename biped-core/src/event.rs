@@ -117,8 +117,12 @@ impl Recorder {
         Self { clock, wants_messages: observers.iter().any(|it| it.sees_messages), observers }
     }
 
+    pub(crate) fn is_observed(&self) -> bool {
+        !self.observers.is_empty()
+    }
+
     pub(crate) fn record(&self, instance: Option<&str>, kind: impl FnOnce() -> EventKind) {
-        if !self.observers.is_empty() {
+        if self.is_observed() {
             let instance = instance.map(str::to_owned);
             self.show(&Event { time: self.clock.now(), instance, kind: kind() });
         }

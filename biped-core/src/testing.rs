@@ -26,6 +26,7 @@ pub struct TestRobot {
     robot: Robot,
     mock: Mock,
     events: Arc<Mutex<Vec<Event>>>,
+    taken_faults: Vec<String>,
 }
 
 crate::debug::opaque_debug!(TestRobot);
@@ -48,7 +49,7 @@ impl TestRobot {
     pub fn with_mock(plan: Plan, mock: Mock) -> Self {
         let (builder, events) = observed();
         let started = builder.backend(mock.clone()).clock(Clock::virtual_time()).start(plan);
-        let mut test = Self { robot: or_panic(started), mock, events };
+        let mut test = Self { robot: or_panic(started), mock, events, taken_faults: Vec::new() };
         test.advance(0.0);
         test
     }
@@ -75,7 +76,7 @@ impl TestRobot {
         let (verdict, robot) = or_panic(replay.run_and_keep(builder, |_| {}));
         or_panic(verdict.difference.map_or(Ok(()), Err));
         assert!(verdict.ending != Ending::Gap, "the recording has a gap at {:?}", verdict.time);
-        Self { robot, mock: Mock::new(), events }
+        Self { robot, mock: Mock::new(), events, taken_faults: Vec::new() }
     }
 
     /// Publishes a message, and handles all that follows at once from it.
@@ -149,7 +150,12 @@ impl TestRobot {
         })
     }
 
-    /// The failures, refusals and reports so far.
+    /// The failures, refusals and reports since the start. Nothing empties this list.
+    pub fn all_faults(&self) -> Vec<String> {
+        [self.taken_faults.clone(), self.faults()].concat()
+    }
+
+    /// Those since the last [`take_events`](Self::take_events).
     pub fn faults(&self) -> Vec<String> {
         self.select(
             |kind| if let EventKind::Fault { text } = kind { Some(text.clone()) } else { None },
@@ -160,8 +166,10 @@ impl TestRobot {
         self.events.lock().iter().filter_map(|event| select(&event.kind)).collect()
     }
 
-    /// All that has happened so far, which is then forgotten.
+    /// All that has happened so far, which [`messages`](Self::messages) and
+    /// [`faults`](Self::faults) then forget. [`all_faults`](Self::all_faults) does not.
     pub fn take_events(&mut self) -> Vec<Event> {
+        self.taken_faults.extend(self.faults());
         std::mem::take(&mut self.events.lock())
     }
 

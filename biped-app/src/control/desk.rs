@@ -81,7 +81,7 @@ impl Desk {
                 }
                 return reloaded.outcome.as_deref().map(line).map_err(Failure::new);
             }
-            Request::Halt => return session.halt().map(line),
+            Request::Halt => return session.halt("`biped halt`").map(line),
             Request::Resume => return session.resume(session.halts()).map(line),
             Request::Stop => {
                 self.stoppers.add(stream.try_clone()?, robot);

@@ -106,7 +106,7 @@ fn admit(stream: UnixStream, desk: Desk, seat: Arc<()>) -> io::Result<()> {
         match read_request(&stream) {
             Ok(Request::Stop) => desk.stoppers.add(stream, &desk.session.robot),
             Ok(Request::Halt) => {
-                let reply = match desk.session.halt() {
+                let reply = match desk.session.halt("`biped halt`") {
                     Ok(text) => Reply::Done(format!("{text}\n")),
                     Err(failure) => Reply::Error(failure.to_words()),
                 };

@@ -16,7 +16,7 @@ const LINK: &str = "config";
 
 /// Only this user can enter it. It is not under `XDG_RUNTIME_DIR`, which a service and its owner's
 /// shell do not share.
-fn folder() -> io::Result<PathBuf> {
+pub(crate) fn folder() -> io::Result<PathBuf> {
     let user = rustix::process::geteuid().as_raw();
     let folder = PathBuf::from(format!("/tmp/biped-{user}"));
     match DirBuilder::new().mode(0o700).create(&folder) {
@@ -34,16 +34,24 @@ fn named_after(real_config: &Path) -> io::Result<PathBuf> {
     Ok(folder()?.join(place::short_name(real_config)).with_extension(SOCKET))
 }
 
-/// Connects to the robot of this user that runs from `config`.
-pub(crate) fn connect(config: &Path) -> io::Result<UnixStream> {
+/// The links with this extension that were made for `config`, as it is spelt now or in another way.
+pub(crate) fn links_to(
+    config: &Path,
+    extension: &str,
+) -> io::Result<impl Iterator<Item = PathBuf>> {
     let (spelt, real) = (place::as_spelt(config), config.canonicalize().ok());
-    let leads_here = |link: &PathBuf| {
-        link.extension() == Some(LINK.as_ref())
+    let leads_here = move |link: &PathBuf| {
+        link.extension() == Some(extension.as_ref())
             && (link.read_link().is_ok_and(|it| it == spelt)
                 || (real.is_some() && link.canonicalize().ok() == real))
     };
-    let links = folder()?.read_dir()?.flatten().map(|entry| entry.path()).filter(leads_here);
-    let own = real.as_deref().map(named_after).transpose()?;
+    Ok(folder()?.read_dir()?.flatten().map(|entry| entry.path()).filter(leads_here))
+}
+
+/// Connects to the robot of this user that runs from `config`.
+pub(crate) fn connect(config: &Path) -> io::Result<UnixStream> {
+    let links = links_to(config, LINK)?;
+    let own = config.canonicalize().ok().as_deref().map(named_after).transpose()?;
     let mut sockets = own.into_iter().chain(links.map(|link| link.with_extension(SOCKET)));
     sockets
         .find_map(|socket| UnixStream::connect(socket).ok())

@@ -29,8 +29,9 @@ pub(super) fn table(status: &Status, units: &[Vec<String>]) -> String {
     let shown = rows.iter().filter(|[.., readings]| !readings.is_empty());
     let shown = Vec::from_iter(shown.map(|[name, .., readings]| [name.clone(), readings.clone()]));
     let readings = if shown.is_empty() { String::new() } else { terminal::table(&shown) + "\n" };
-    let Status { uptime, messages, drops, halted, .. } = status;
-    let halt = if *halted { "; halted until `biped resume`" } else { "" };
+    let Status { uptime, messages, drops, halted_by, .. } = status;
+    let halt = halted_by.as_ref().map(|who| format!("; halted until `biped resume`, by {who}"));
+    let halt = halt.unwrap_or_default();
     format!(
         "{}\n{readings}up {uptime:.1} s; {messages} messages, {drops} dropped by the loop{halt}\n",
         terminal::table(&health)

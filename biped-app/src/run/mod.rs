@@ -61,6 +61,14 @@ pub(crate) fn run(config: &Path, options: RunOptions) -> Outcome {
     {
         return outputs.close();
     }
+    #[cfg(unix)]
+    let builder = match crate::last_run::file_for(config, options.hardware.mock) {
+        Ok(file) => builder.keep_safe_states(file),
+        Err(error) => {
+            tracing::warn!("`biped off` will go by the config, and not by this run: {error}");
+            builder
+        }
+    };
     let (recorder, builder) = Recorder::open(&options, builder)?;
     let ending = Arc::new(Ending {
         recorder,

@@ -5,7 +5,6 @@
 pub(crate) mod tap;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use biped_core::bus::{self, Json};
@@ -25,22 +24,20 @@ pub(crate) struct Session {
     /// A replay has none.
     reloader: Option<Arc<Reloader>>,
     pub(crate) mock: Option<Mock>,
-    halts: Arc<AtomicU64>,
 }
 
-/// A count at some moment, which grows with each halt. A client's may count twice: it is also
-/// published.
+/// The number of halts at some moment.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Halts(u64);
 
 impl Session {
     pub(crate) fn new(robot: Handle, reloader: Arc<Reloader>, mock: Option<Mock>) -> Self {
-        Self { robot, reloader: Some(reloader), mock, halts: Arc::default() }
+        Self { robot, reloader: Some(reloader), mock }
     }
 
     #[cfg(all(feature = "record", feature = "web"))]
     pub(crate) fn to_watch(replay: Handle) -> Self {
-        Self { robot: replay, reloader: None, mock: None, halts: Arc::default() }
+        Self { robot: replay, reloader: None, mock: None }
     }
 
     pub(crate) fn reloader(&self) -> Outcome<&Arc<Reloader>> {
@@ -55,7 +52,7 @@ impl Session {
     pub(crate) fn publish(&self, topic: &str, payload: &str, patience: Duration) -> Outcome {
         self.check_is_live()?;
         if bus::normalize(topic) == bus::HALT {
-            return self.halt().map(drop);
+            return self.halt("a client").map(drop);
         }
         let refusals = self.robot.deliver(topic, bounded(payload)?, patience)?;
         if refusals.is_empty() { Ok(()) } else { Err(Failure::new(refusals.join("\n"))) }
@@ -79,30 +76,17 @@ impl Session {
     }
 
     /// It waits for the hardware, but not for the loop.
-    pub(crate) fn halt(&self) -> Outcome<&'static str> {
+    pub(crate) fn halt(&self, who: &str) -> Outcome<&'static str> {
         self.check_is_live()?;
-        self.halts.fetch_add(1, Ordering::SeqCst);
-        self.robot.halt().map_err(|errors| {
+        self.robot.halt_by(who).map_err(|errors| {
             let lines = Vec::from_iter(errors.iter().map(ToString::to_string)).join("\n");
             Failure::new(format!("halted, but some outputs may still be on:\n{lines}"))
         })?;
         Ok("halted; no command is taken until `biped resume`")
     }
 
-    /// From now on, [`halts`](Self::halts) also has those of rules, children and bridges.
-    #[cfg(all(unix, feature = "web"))]
-    pub(crate) fn count_halts_on_the_topic(&self) {
-        let halts = self.halts.clone();
-        let count = move |_: &bus::Signal, _: &mut biped_core::Context| {
-            halts.fetch_add(1, Ordering::SeqCst);
-            Ok(())
-        };
-        // A robot that has stopped cannot be resumed either.
-        self.robot.call(|robot| robot.subscribe(bus::HALT, count)).ok();
-    }
-
     pub(crate) fn halts(&self) -> Halts {
-        Halts(self.halts.load(Ordering::SeqCst))
+        Halts(self.robot.halts())
     }
 
     /// A resume waits for its turn and a halt does not, so it must not undo one that overtook it.
@@ -110,14 +94,17 @@ impl Session {
         self.check_is_live()?;
         let session = self.clone();
         self.robot.call(move |robot| {
-            if session.halts() != when_asked {
-                return Err(Failure::new("not resumed, since another halt has come meanwhile"));
+            let was_halted = robot.is_halted();
+            if session.halts() == when_asked {
+                robot.resume();
             }
-            if !robot.is_halted() {
-                return Ok("it is not halted");
+            match (was_halted, robot.is_halted()) {
+                (_, true) => {
+                    Err(Failure::new("not resumed, since another halt has come meanwhile"))
+                }
+                (true, false) => Ok("resumed; nothing moves until it is commanded"),
+                (false, false) => Ok("it is not halted"),
             }
-            robot.resume();
-            Ok("resumed; nothing moves until it is commanded")
         })?
     }
 }

@@ -34,7 +34,6 @@ impl Feed {
         let views = watch::Sender::default();
         let sender = views.clone();
         let thread = super::spawn("web-feed", move || {
-            session.count_halts_on_the_topic();
             // It ends with an error when the robot has stopped.
             while follow(&session, &robot_name, &sender).is_ok() {
                 sender.send_replace(None);

@@ -26,7 +26,7 @@ impl Halter {
         super::spawn("web-halt", move || {
             for () in woken {
                 let verdict = std::mem::take(&mut *next.lock());
-                verdict.send_replace(Some(session.halt().map_err(|it| it.to_words())));
+                verdict.send_replace(Some(session.halt("the page").map_err(|it| it.to_words())));
             }
         })?;
         Ok(halter)

@@ -229,6 +229,13 @@ pub(crate) mod queue {
         }
     }
 
+    /// For messages that were taken from its front.
+    pub(crate) fn put_back(messages: Vec<Message>) {
+        QUEUE.with_borrow_mut(|queue| {
+            messages.into_iter().rev().for_each(|it| queue.push_front(it))
+        });
+    }
+
     /// Moves up to `count` jobs in from the inbox. They may use some room that handlers cannot,
     /// so a storm on the loop does not shut other threads out.
     pub(crate) fn refill(lane: &Lane, count: usize) {

@@ -1,62 +1,32 @@
 //! Digital inputs and outputs.
 
-use std::io;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
 use embedded_hal::digital;
-use parking_lot::Mutex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::backend::{InputWire, OutputWire, TimedEdgeSink};
+use super::backend::TimedEdgeSink;
 use super::mock::{Model, PinModel};
-use super::port::{AnyPort, Peripheral, Port, Write};
-use super::tape::Opener;
-use super::{DeviceError, Pin, Resource, SafeWrite};
-use crate::event::EventKind;
+use super::port::Port;
+use super::wire::{Operation, Write};
+use super::{DeviceError, Pin, SafeWrite};
 
 /// A claimed output pin. It is at its idle level before `start` and after `stop`.
 pub struct OutputPin {
-    port: Arc<Port<Output>>,
-    level: bool,
+    pub(crate) port: Arc<Port>,
+    pub(crate) level: bool,
 }
 
 crate::debug::opaque_debug!(OutputPin);
 
-struct Output {
-    pin: Pin,
-    idle: bool,
-}
-
-impl Peripheral for Output {
-    type Wire = Box<dyn OutputWire>;
-
-    fn open(&self, opener: &Opener<'_>) -> io::Result<Self::Wire> {
-        opener.wire(self.idle.into(), |backend| backend.output(self.pin, self.idle))
-    }
-
-    fn idle(&self) -> Option<Write> {
-        Some(Write::Level(self.idle))
-    }
-
-    fn send(&self, wire: &mut Self::Wire, write: &Write) -> io::Result<EventKind> {
-        let &Write::Level(level) = write else { return Err(io::ErrorKind::Unsupported.into()) };
-        wire.set(level).map(|()| EventKind::Gpio { pin: self.pin, level })
-    }
-}
-
 impl OutputPin {
-    pub(crate) fn claim(pin: Pin, idle: bool) -> (Self, Arc<dyn AnyPort>) {
-        let port = Port::new(Resource::Gpio(pin), Output { pin, idle });
-        (Self { port: port.clone(), level: idle }, port)
-    }
-
     /// Makes it go idle by itself, unless it is set again within `time`. Another thread sees
     /// to that, so it holds while the module hangs.
     #[must_use]
     pub fn leased(self, time: Duration) -> Self {
-        self.port.lease(time);
+        self.port.lease.get_or_init(|| time);
         self
     }
 
@@ -64,7 +34,7 @@ impl OutputPin {
     /// on `answer`. The mock knows it by this pin.
     #[must_use]
     pub fn mocked_by<M: PinModel + Default>(self, answer: &InputPin) -> Self {
-        let answer = answer.0.peripheral.pin;
+        let answer = answer.pin;
         self.port
             .model
             .get_or_init(|| Box::new(move || Model::Pin(Box::new(M::default()), answer)));
@@ -78,7 +48,7 @@ impl OutputPin {
 
     /// Drives the pin; `true` is high.
     pub fn set(&mut self, level: bool) -> Result<(), DeviceError> {
-        self.port.write(Write::Level(level))?;
+        self.port.command(Operation::Write(&Write::Level(level)))?;
         self.level = level;
         Ok(())
     }
@@ -147,79 +117,22 @@ pub struct Change {
 }
 
 /// A claimed input pin. [`Setup::on_edge`](crate::Setup::on_edge) reports its changes.
-pub struct InputPin(Arc<Port<Input>>);
+pub struct InputPin {
+    pub(crate) port: Arc<Port>,
+    pub(crate) pin: Pin,
+}
 
 crate::debug::opaque_debug!(InputPin);
 
-type Sinks = Mutex<Vec<TimedEdgeSink>>;
-
-struct Input {
-    pin: Pin,
-    bias: Bias,
-    sinks: Arc<Sinks>,
-}
-
-/// One open line, and the instances that listen to it.
-pub(super) struct InputLine {
-    wire: Option<Mutex<Box<dyn InputWire>>>,
-    listeners: Arc<Mutex<Vec<Weak<Sinks>>>>,
-}
-
-impl InputLine {
-    fn open(opener: &Opener<'_>, pin: Pin, bias: Bias) -> io::Result<Arc<Self>> {
-        let listeners = Arc::<Mutex<Vec<Weak<Sinks>>>>::default();
-        let told = listeners.clone();
-        let tell_all = move |edge| {
-            for sinks in told.lock().iter().filter_map(Weak::upgrade) {
-                sinks.lock().iter().for_each(|sink| sink(edge));
-            }
-        };
-        let sink: TimedEdgeSink = Box::new(tell_all);
-        let sink = opener.rig.tape().into_iter().fold(sink, |sink, tape| tape.gate(pin, sink));
-        let wire =
-            opener.untapped(0, |backend| backend.timed_input(pin, bias, sink).map(Mutex::new))?;
-        Ok(Arc::new(Self { wire, listeners }))
-    }
-}
-
-impl Peripheral for Input {
-    type Wire = Arc<InputLine>;
-
-    fn open(&self, opener: &Opener<'_>) -> io::Result<Self::Wire> {
-        let mut lines = opener.rig.input_lines.lock();
-        let open = lines.get(&self.pin).and_then(Weak::upgrade);
-        let line = open.map_or_else(|| InputLine::open(opener, self.pin, self.bias), Ok)?;
-        lines.insert(self.pin, Arc::downgrade(&line));
-        self.join(&line);
-        Ok(line)
-    }
-
-    fn fits(&self, other: &Self) -> bool {
-        self.bias == other.bias
-    }
-
-    fn join(&self, line: &Self::Wire) {
-        line.listeners.lock().retain(|sinks| sinks.strong_count() > 0);
-        line.listeners.lock().push(Arc::downgrade(&self.sinks));
-    }
-}
-
 impl InputPin {
-    pub(crate) fn claim(pin: Pin, bias: Bias) -> (Self, Arc<dyn AnyPort>) {
-        let port = Port::new(Resource::Gpio(pin), Input { pin, bias, sinks: Arc::default() });
-        (Self(port.clone()), port)
-    }
-
-    pub(crate) fn listen(&self, sink: TimedEdgeSink) {
-        self.0.peripheral.sinks.lock().push(sink);
+    pub(crate) fn listen(&self, listener: TimedEdgeSink) {
+        self.port.listeners.lock().push(listener);
     }
 
     /// Whether the pin is high.
     pub fn get(&self) -> Result<bool, DeviceError> {
-        let opener = self.0.opener()?;
-        let get =
-            |line: &InputLine| line.wire.as_ref().ok_or(io::ErrorKind::NotFound)?.lock().get();
-        self.0.look(|line| opener.level(|| get(line)))
+        let mut level = [0];
+        self.port.command(Operation::Look(&mut level)).map(|_| level == [1])
     }
 }
 

@@ -5,20 +5,22 @@
 //! works from `start` until `stop` has returned; then its output is made safe.
 
 pub mod backend;
+pub(crate) mod device;
 /// For `biped doctor`; not public API.
 #[doc(hidden)]
 #[allow(missing_docs)]
 pub mod device_tree;
 mod error;
 mod events;
+mod gate;
 mod gpio;
-mod held;
-mod hold;
 mod i2c;
 pub(crate) mod last_fault;
+pub(crate) mod last_run;
 pub(crate) mod lease;
 #[cfg(all(feature = "linux", target_os = "linux"))]
 mod linux;
+mod make_safe;
 pub mod mock;
 mod need;
 pub(crate) mod port;
@@ -26,12 +28,14 @@ mod pwm;
 mod resource;
 pub(crate) mod rig;
 mod safe_write;
-mod safety;
 mod serial;
 mod spi;
 mod switch;
+mod sync;
+mod table;
 pub(crate) mod tape;
 mod trial;
+mod wire;
 
 pub use error::DeviceError;
 pub use events::EventDevice;

@@ -106,7 +106,7 @@ fn checked<'de, D: Deserializer<'de>, T>(
 }
 
 /// A piece of hardware that only one instance may use.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Resource {
     /// A pin, as an input, an output or a PWM output.
@@ -142,12 +142,6 @@ impl Resource {
             Self::I2cBehind { bus: path, .. } | Self::Events(path) => Some(path),
             Self::Gpio(_) | Self::Channel(..) => None,
         }
-    }
-
-    /// The switch that it is behind.
-    pub(super) fn switch(&self) -> Option<Self> {
-        let Self::I2cBehind { bus, switch, .. } = self else { return None };
-        Some(Self::I2c(bus.clone(), *switch))
     }
 
     /// The bus and the address of a chip on I2C, behind a switch or not.

@@ -1,70 +1,82 @@
-//! The open hardware of one robot, and the way to make it safe without running module code.
+//! The open hardware of one robot: who has which device, from its opening to its release.
 
+use std::fmt::Display;
 use std::io;
-use std::sync::{Arc, Weak};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock, Weak};
+use std::time::Duration;
 
-use foldhash::{HashMap, HashSet};
+use embedded_hal::i2c::Operation::Read;
+use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use super::backend::Backend;
-use super::gpio::InputLine;
-use super::held::{Held, Outcome, Owned, send};
-use super::hold::Hold;
-use super::lease::{Leased, Leases};
-use super::port::AnyPort;
-use super::safety::Outputs;
+use super::device::Device;
+use super::gate::Halts;
+use super::last_run::LastRun;
+use super::make_safe::Pace;
+use super::port::Port;
 use super::switch::Trunk;
-use super::tape::Tape;
-use super::{DeviceError, Lease, Pin, Resource, SafeWrite};
+use super::table::{Row, Standing, Table};
+use super::tape::{Act, Answer, Tape};
+use super::wire::{Operation, Write};
+use super::{DeviceError, Lease, Resource, SafeWrite};
 use crate::Clock;
-use crate::event::{EventKind, Recorder};
+use crate::event::Recorder;
 
-/// The hardware of one instance.
+/// A write with its time. None marks the end of `start`, which may have waited for the last one.
+pub(crate) type Buffered = (Duration, Option<(Arc<Resource>, Write)>);
+pub(crate) type Gate = super::gate::Gate<Buffered>;
+/// Takes a fault of an instance's hardware, unless that instance is gone.
+type Complaints = Box<dyn Fn(Owner, &str) -> Option<()> + Send + Sync>;
+
+/// The hardware that one instance has declared.
 #[derive(Clone, Default)]
 pub(crate) struct Hardware {
-    pub(crate) ports: Vec<Arc<dyn AnyPort>>,
+    pub(crate) ports: Vec<Arc<Port>>,
     pub(crate) safe_writes: Vec<SafeWrite>,
     pub(crate) lease: Option<Lease>,
 }
 
 impl Hardware {
-    pub(super) fn of(ports: Vec<Arc<dyn AnyPort>>, safe_writes: Vec<SafeWrite>) -> Self {
-        Self { ports, safe_writes, lease: None }
-    }
-
     /// A chip whose lease could run out with nothing to send.
     pub(crate) fn leased_in_vain(&self) -> Option<&Resource> {
-        let chips = self.ports.iter().filter(|port| port.is_leased() && port.idle().is_none());
-        chips
-            .map(|it| it.resource())
-            .find(|chip| !self.safe_writes.iter().any(|it| it.touches(chip)))
-    }
-
-    pub(crate) fn has_safe_state(&self) -> bool {
-        !self.safe_writes.is_empty() || self.ports.iter().any(|port| port.idle().is_some())
+        let chips = self.ports.iter().filter(|it| it.lease.get().is_some() && it.idle().is_none());
+        let is_in_vain = |chip: &&Resource| !self.safe_writes.iter().any(|it| it.touches(chip));
+        chips.map(|port| &*port.resource).find(is_in_vain)
     }
 }
 
-/// An instance from one start to its stop.
+/// An instance from one start to its stop. One that it links to has a lower id.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Owner {
     pub(crate) id: u32,
     pub(crate) generation: u32,
 }
 
+/// What a port knows of its instance.
+pub(crate) struct Holder {
+    pub(crate) owner: Owner,
+    pub(crate) name: Arc<str>,
+    pub(crate) gate: Arc<Gate>,
+    pub(crate) lease: Option<Lease>,
+}
+
 pub(crate) struct Rig {
     pub(crate) backend: Box<dyn Backend>,
     pub(crate) recorder: Recorder,
+    pub(crate) halts: Halts,
+    pub(crate) complaints: OnceLock<Complaints>,
+    pub(crate) last_run: OnceLock<LastRun>,
     tape: Option<Arc<dyn Tape>>,
-    /// The kernel gives a line out once, however many instances listen to it.
-    pub(super) input_lines: Mutex<HashMap<Pin, Weak<InputLine>>>,
+    /// Nobody holds this lock while waiting for a device.
+    pub(super) table: Mutex<Table>,
+    /// Whether the table has a safe write that did not get through. It spares each write the lock.
+    pub(super) has_debts: AtomicBool,
+    /// The kernel gives a pin out once, so those who may share one open in turn.
+    opening_inputs: Mutex<()>,
     /// The I2C buses that have switches.
     pub(super) trunks: Mutex<HashMap<String, Weak<Trunk>>>,
-    pub(super) held: Mutex<Held>,
-    pub(super) outputs: Outputs,
-    pub(super) leases: Leases,
-    /// The last thing that was said of each instance's device that could not be made safe.
-    complaints: Mutex<HashMap<(Arc<str>, Resource), String>>,
 }
 
 impl Rig {
@@ -73,17 +85,19 @@ impl Rig {
         recorder: Recorder,
         tape: Option<Arc<dyn Tape>>,
     ) -> Arc<Self> {
-        let (input_lines, trunks, held, outputs, leases, complaints) = Default::default();
+        let (halts, complaints, last_run, table, has_debts, opening_inputs, trunks) =
+            Default::default();
         Arc::new(Self {
             backend,
             recorder,
-            tape,
-            input_lines,
-            trunks,
-            held,
-            outputs,
-            leases,
+            halts,
             complaints,
+            last_run,
+            tape,
+            table,
+            has_debts,
+            opening_inputs,
+            trunks,
         })
     }
 
@@ -101,146 +115,107 @@ impl Rig {
         self.tape().is_some_and(|tape| tape.is_over())
     }
 
+    pub(crate) fn is_halted(&self) -> bool {
+        self.halts.all_ended().is_none()
+    }
+
     pub(crate) fn clock_of(&self, instance: &Arc<str>) -> Clock {
         self.tape().map_or_else(|| self.recorder.clock.clone(), |tape| tape.clock_of(instance))
     }
 
-    /// Opens all of an instance's hardware, or none of it.
+    /// Gives the answer of `run`, or in a replay the one that it gave.
+    pub(crate) fn exchange(
+        &self,
+        (instance, device): (&str, &dyn Display),
+        act: Act<&[u8]>,
+        mut run: impl FnMut() -> Answer,
+    ) -> Answer {
+        match self.tape() {
+            Some(tape) => tape.exchange([instance, &device.to_string()], act, &mut run),
+            None => run(),
+        }
+    }
+
+    /// Opens all of an instance's hardware, or none of it. A device that is open already is shared.
     pub(crate) fn open(
         self: &Arc<Self>,
-        owner: Owner,
-        name: &Arc<str>,
-        hardware: &Hardware,
+        holder: Holder,
+        hardware: Hardware,
     ) -> Result<(), DeviceError> {
-        let held = self.held.lock();
-        if held.by_owner.contains_key(&owner) {
+        let (owner, holder, ports) = (holder.owner, Arc::new(holder), hardware.ports.clone());
+        let written = hardware.safe_writes.iter().flat_map(|it| &it.0).map(|it| &it.resource);
+        let first = written.chain(ports.iter().map(|port| &port.resource)).next().cloned();
+        let Some(first) = first.filter(|_| !self.table.lock().rows.contains_key(&owner)) else {
             return Ok(());
-        }
-        let hold =
-            held.trial.is_some().then(|| Hold::over(self, (owner, name), &hardware.ports, true));
-        // Not under the lock: opening may block, and the watchdog must get through.
-        drop(held);
-        let mut opened = hardware.ports.iter().try_for_each(|port| {
-            port.belong_to(self, name)?;
-            if hold.is_some() { self.open_on_trial(&**port) } else { port.open() }
+        };
+        let has_inputs = ports.iter().any(|port| matches!(port.device, Device::Input { .. }));
+        let _turn = has_inputs.then(|| self.opening_inputs.lock());
+        let opened = ports.iter().try_for_each(|port| {
+            port.holder.get_or_init(|| (self.clone(), holder.clone()));
+            let other =
+                self.table.lock().rivals(&port.resource, owner).next().map(|it| it.1.clone());
+            other.map_or_else(|| port.open(), |other| Ok(port.open_beside(&other)))
         });
-        opened = opened.and_then(|()| self.begin_leases(owner, name, hardware));
-        let mut held = self.held.lock();
-        if let (true, Some(port)) = (held.sealed, hardware.ports.first()) {
-            let stopped = io::Error::other("the robot has stopped");
-            opened = Err(DeviceError::opening(port.resource(), stopped));
-        }
-        if opened.is_err() {
-            drop(held);
-            let close = |port: &Arc<dyn AnyPort>| (name.clone(), port.close(hold.is_none()));
-            self.report(hardware.ports.iter().map(close).collect());
-            return opened;
-        }
-        if hold.is_none() {
-            held.list(hardware);
-        }
-        self.complaints.lock().retain(|(whose, _), _| whose != name);
-        self.outputs.add(owner, name, hardware);
-        let late = hold.clone().filter(|_| held.trial.is_none());
-        held.by_owner.insert(owner, Owned { name: name.clone(), hardware: hardware.clone(), hold });
-        drop(held);
-        // The reload has ended meanwhile, on another thread.
-        late.map_or(Ok(()), |_| self.let_through(owner))
+        let standing = if holder.gate.is_buffered() { Standing::OnTrial } else { Standing::Opened };
+        let row = Row { holder, hardware, standing };
+        let added =
+            opened.and_then(|()| self.add(row).map_err(|it| DeviceError::opening(&first, it)));
+        added.inspect_err(|_| ports.iter().for_each(|port| port.close(false)))
     }
 
-    /// Makes an instance's outputs safe and closes its devices. Returns what could not be done.
-    pub(crate) fn release(&self, owner: Owner) -> Vec<DeviceError> {
-        let outcomes = self.held.lock().release(owner);
-        self.outputs.remove(owner);
-        self.leases.end(&Leased::Instance(owner));
-        self.report(outcomes)
+    fn add(self: &Arc<Self>, row: Row) -> io::Result<()> {
+        let mut table = self.table.lock();
+        if table.is_sealed {
+            return Err(io::Error::other("the robot has stopped"));
+        }
+        self.begin_leases(&mut table, &row)?;
+        table.is_saved &= row.standing == Standing::OnTrial;
+        table.rows.insert(row.holder.owner, row);
+        Ok(())
     }
 
-    /// Releases every instance, the last first, and opens nothing ever after. Then it tries
-    /// once more each device that an earlier release left on.
-    pub(crate) fn release_all(&self) -> Vec<DeviceError> {
-        let mut held = self.held.lock();
-        held.sealed = true;
-        let left_on = std::mem::take(&mut held.left_on);
-        let owners: Vec<_> = held.by_owner.keys().rev().copied().collect();
-        let mut outcomes: Vec<_> =
-            owners.into_iter().flat_map(|owner| held.release(owner)).collect();
-        held.left_on.clear();
-        self.outputs.clear();
-        drop(held);
-        for (name, Hardware { mut ports, safe_writes, .. }) in left_on.into_values() {
-            let mut note = |outcome| outcomes.push((name.clone(), outcome));
-            ports.retain(|port| port.open().map_err(|error| note(Err(error))).is_ok());
-            let port_of = |resource: &_| ports.iter().find(|port| port.resource() == resource);
-            outcomes.extend(send(safe_writes.iter().map(|it| (&name, it)), port_of));
-            outcomes.extend(ports.iter().map(|port| (name.clone(), port.close(true))));
-        }
-        self.report(outcomes)
+    /// Makes an instance's outputs safe, with those of others that need its devices, and closes them.
+    pub(crate) fn release(self: &Arc<Self>, owner: Owner) {
+        let Some(row) = self.table.lock().rows.get(&owner).cloned() else { return };
+        let ports = &row.hardware.ports;
+        ports.iter().for_each(|port| port.is_shut.store(true, Ordering::SeqCst));
+        // A pin that is shared is its successor's to set.
+        let pins = Vec::from_iter(ports.iter().filter(|port| match port.is_shared_or_idle() {
+            [is_shared, is_idle] => !is_shared && !(is_idle && row.standing == Standing::OnTrial),
+        }));
+        let tasks = self.table.lock().to_release(&row, &pins);
+        self.make_safe(tasks, Pace::InOrder);
+        ports.iter().for_each(|port| port.close(false));
+        self.table.lock().remove(owner);
+    }
+
+    /// Makes all safe that is not, closes it, and opens nothing ever after. Returns what is still on.
+    pub(crate) fn release_all(self: &Arc<Self>) -> Vec<DeviceError> {
+        let mut table = self.table.lock();
+        table.is_sealed = true;
+        let ports = table.ports();
+        ports.iter().for_each(|port| port.is_shut.store(true, Ordering::SeqCst));
+        let tasks = table.with_debts(table.tasks(|_, _| true));
+        drop(table);
+        let left_on = self.make_safe(tasks, Pace::AtOnce);
+        ports.iter().for_each(|port| port.close(false));
+        // The ports point back at the rig.
+        let emptied = Table { is_sealed: true, is_saved: true, ..Table::default() };
+        let _dropped_unlocked = std::mem::replace(&mut *self.table.lock(), emptied);
+        left_on
+    }
+
+    /// Closes everything without a safe write, for a robot that never started.
+    pub(crate) fn abandon(self: &Arc<Self>) {
+        self.table.lock().rows.values_mut().for_each(|row| row.hardware.safe_writes.clear());
+        self.release_all();
     }
 
     /// Asks each chip that has to be there whether it is.
     pub(crate) fn call_roll(&self) -> Vec<DeviceError> {
-        self.outputs.ports().iter().filter_map(|port| port.call_roll().err()).collect()
-    }
-
-    /// Closes everything without a write, for a robot that never started.
-    pub(crate) fn abandon(&self) {
-        self.held.lock().by_owner.values_mut().for_each(|it| it.hardware.safe_writes.clear());
-        self.release_all();
-    }
-
-    /// Makes safe what another process left on. Opens only what that needs, since opening a
-    /// serial port may reset the board behind it.
-    pub(crate) fn switch_off(
-        self: &Arc<Self>,
-        instances: Vec<(Arc<str>, Hardware)>,
-    ) -> Vec<DeviceError> {
-        let writes = instances.iter().flat_map(|(_, hardware)| &hardware.safe_writes);
-        let steps = writes.flat_map(SafeWrite::steps);
-        let targets = steps.map(|step| (*step.resource).clone());
-        let targets: HashSet<_> =
-            targets.flat_map(|it| it.switch().into_iter().chain([it])).collect();
-        let mut parts = Vec::new();
-        for (name, Hardware { ports, safe_writes, .. }) in instances {
-            let is_needed = |port: &Arc<dyn AnyPort>| {
-                port.idle().is_some() || targets.contains(port.resource())
-            };
-            // One at a time, so that a missing device keeps no other on.
-            let ports = ports.into_iter().filter(is_needed);
-            let alone = ports.map(|port| Hardware::of(vec![port], Vec::new()));
-            let writes = Hardware::of(Vec::new(), safe_writes);
-            parts.extend(alone.chain([writes]).map(|part| (name.clone(), part)));
-        }
-        let open = |(id, (name, part)): (u32, _)| {
-            self.open(Owner { id, generation: 0 }, &name, &part).err()
-        };
-        let mut errors: Vec<_> = (0..).zip(parts).filter_map(open).collect();
-        errors.iter().for_each(|error| tracing::error!("{error}"));
-        self.hurry();
-        errors.extend(self.release_all());
-        errors
-    }
-
-    /// One fault is told once, however many writes and tries it has spoilt.
-    pub(super) fn report(&self, outcomes: Vec<Outcome>) -> Vec<DeviceError> {
-        let mut errors = Vec::new();
-        for (name, outcome) in outcomes {
-            match outcome {
-                Ok(Some(event)) => self.recorder.record(Some(&name), || event),
-                Ok(None) => {}
-                Err(error) => {
-                    let (key, text) = (
-                        (name.clone(), error.resource().clone()),
-                        format!("cannot switch off {error}"),
-                    );
-                    if self.complaints.lock().insert(key, text.clone()).as_ref() != Some(&text) {
-                        tracing::error!("{name}: {text}");
-                        self.recorder.record(Some(&name), || EventKind::Fault { text });
-                    }
-                    errors.push(error);
-                }
-            }
-        }
-        DeviceError::distinct(errors)
+        let mut ports = self.table.lock().ports();
+        ports.retain(|port| port.is_required.load(Ordering::Relaxed));
+        let ask = |port: &Port| port.force(Operation::I2c(&mut [Read(&mut [0])]), false).err();
+        ports.iter().filter_map(|port| ask(port)).collect()
     }
 }

@@ -2,18 +2,24 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::Resource;
-use super::port::Write;
+use super::wire::Write;
 
 /// What switches a part off, for [`Setup::when_off`](crate::Setup::when_off): some bytes, a pin's
 /// level, or a sequence of those.
 ///
 /// It is plain data, so it can be sent while a module hangs, and by `biped off`.
 #[derive(Clone, Debug)]
-pub struct SafeWrite {
+pub struct SafeWrite(pub(super) Vec<Step>);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Step {
     pub(super) resource: Arc<Resource>,
     pub(super) write: Write,
-    pub(super) next: Option<Box<Self>>,
+    /// A question, and what its answer must contain.
+    pub(super) confirmation: Option<Box<[Box<[u8]>; 2]>>,
 }
 
 impl SafeWrite {
@@ -21,29 +27,17 @@ impl SafeWrite {
     /// halt. A step that fails keeps no later one from being tried.
     #[must_use]
     pub fn then(mut self, next: Self) -> Self {
-        let mut end = &mut self.next;
-        while let Some(step) = end {
-            end = &mut step.next;
-        }
-        *end = Some(Box::new(next));
+        self.0.extend(next.0);
         self
     }
 
-    pub(super) fn steps(&self) -> impl Iterator<Item = &Self> {
-        std::iter::successors(Some(self), |step| step.next.as_deref())
-    }
-
     pub(super) fn touches(&self, resource: &Resource) -> bool {
-        self.steps().any(|step| *step.resource == *resource)
-    }
-
-    /// The first bus that it needs.
-    pub(super) fn bus(&self) -> Option<&str> {
-        self.steps().find_map(|step| step.resource.device())
+        self.0.iter().any(|step| *step.resource == *resource)
     }
 
     /// About the memory that it takes.
     pub(crate) fn bytes(&self) -> usize {
-        self.steps().map(|step| 2 * size_of::<Self>() + step.write.bytes().len()).sum()
+        let length = |it: &Step| if let Write::Bytes(bytes) = &it.write { bytes.len() } else { 0 };
+        self.0.iter().map(|step| 2 * size_of::<Step>() + length(step)).sum()
     }
 }

@@ -4,12 +4,10 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::backend::SerialWire;
 use super::mock::{Model, SerialModel};
-use super::port::{AnyPort, Peripheral, Port, Write};
-use super::tape::Opener;
+use super::port::Port;
+use super::wire::{Operation, Write};
 use super::{DeviceError, Resource, SafeWrite};
-use crate::event::EventKind;
 
 const READ_TIMEOUT: Duration = Duration::from_secs(1);
 const READ_POLL: Duration = Duration::from_millis(1);
@@ -19,49 +17,17 @@ const READ_POLL: Duration = Duration::from_millis(1);
 /// [`receive`](Self::receive) never waits, so a module on the main loop calls it from a timer.
 /// `embedded_io::Read` waits up to a second for the first byte.
 pub struct Serial {
-    port: Arc<Port<Line>>,
+    pub(crate) port: Arc<Port>,
     /// A byte that `read_ready` had to take to see it.
-    peeked: Option<u8>,
+    pub(crate) peeked: Option<u8>,
 }
 
 crate::debug::opaque_debug!(Serial);
 
-struct Line {
-    port: String,
-    baud: u32,
-}
-
-impl Line {
-    fn event(&self, bytes: &[u8]) -> EventKind {
-        EventKind::Serial { port: self.port.clone(), write: bytes.to_vec() }
-    }
-}
-
-impl Peripheral for Line {
-    type Wire = Box<dyn SerialWire>;
-
-    fn open(&self, opener: &Opener<'_>) -> io::Result<Self::Wire> {
-        opener.wire(self.baud, |backend| backend.serial(&self.port, self.baud))
-    }
-
-    fn fits(&self, other: &Self) -> bool {
-        self.baud == other.baud
-    }
-
-    fn send(&self, wire: &mut Self::Wire, write: &Write) -> io::Result<EventKind> {
-        wire.write(write.bytes()).map(|()| self.event(write.bytes()))
-    }
-}
-
 impl Serial {
-    pub(crate) fn claim(port: String, baud: u32) -> (Self, Arc<dyn AnyPort>) {
-        let port = Port::new(Resource::Serial(port.clone()), Line { port, baud });
-        (Self { port: port.clone(), peeked: None }, port)
-    }
-
     /// What is claimed, as the [mock](super::mock::Mock::with_model) knows it.
     pub fn resource(&self) -> &Resource {
-        self.port.resource()
+        &self.port.resource
     }
 
     /// Names the model that answers here on the mock, unless a test has attached its own.
@@ -76,7 +42,7 @@ impl Serial {
     /// within `time`. Another thread sees to that, so it holds while the module hangs.
     #[must_use]
     pub fn leased(self, time: Duration) -> Self {
-        self.port.lease(time);
+        self.port.lease.get_or_init(|| time);
         self
     }
 
@@ -85,13 +51,20 @@ impl Serial {
         self.port.safe_write(Write::Bytes(bytes.into()))
     }
 
+    /// As [`safe_write`](Self::safe_write), for a part that can say that it is off. Once all safe
+    /// writes are out, it is sent `question`, and counts as off if what comes back contains `answer`.
+    ///
+    /// It is asked at a halt, a stop and its removal, and by `biped off`. If it is silent at a
+    /// resume, it is for the module to switch it off when it answers again.
+    pub fn confirmed_safe_write(&self, bytes: &[u8], question: &[u8], answer: &[u8]) -> SafeWrite {
+        let mut safe_write = self.safe_write(bytes);
+        safe_write.0[0].confirmation = Some(Box::new([question.into(), answer.into()]));
+        safe_write
+    }
+
     /// Queues all of `bytes` for sending.
     pub fn send(&mut self, bytes: &[u8]) -> Result<(), DeviceError> {
-        if !self.port.holds_back(|| Write::Bytes(bytes.into()))? {
-            self.port.with(true, |wire| wire.write(bytes))?;
-            self.port.record(|| self.port.peripheral.event(bytes));
-        }
-        Ok(())
+        self.port.command(Operation::Bytes(bytes)).map(drop)
     }
 
     /// Takes bytes that have arrived, without waiting, and returns their number.
@@ -102,7 +75,7 @@ impl Serial {
             *first = peeked;
             return Ok(1);
         }
-        self.port.look(|wire| wire.read(buffer))
+        self.port.command(Operation::Look(buffer))
     }
 
     /// Closes the port and opens it again, as is needed after it was unplugged.

@@ -8,6 +8,7 @@ use std::sync::{Arc, Weak};
 
 use embedded_hal::i2c::Operation;
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 
 use super::backend::I2cWire;
 use super::rig::Rig;
@@ -30,7 +31,7 @@ pub trait I2cSwitch {
 }
 
 /// The way to one channel.
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Branch {
     pub(super) switch: I2cAddress,
     pub(super) channel: u8,

@@ -1,106 +1,134 @@
 //! The hardware's part in a reload: the new instances start beside the old ones, on the same
-//! wires, and each has its writes [held](Hold) until the reload is accepted.
+//! wires, and their gates buffer what they write until the reload is accepted.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::held::Held;
-use super::hold::Hold;
-use super::port::AnyPort;
-use super::rig::{Owner, Rig};
+use super::make_safe::Pace;
+use super::port::Port;
+use super::rig::{Buffered, Gate, Owner, Rig};
+use super::table::{Row, Standing};
+use super::wire::Write;
 use super::{DeviceError, Resource};
 
+/// A shorter gap between two writes is the time that the code took, not a delay.
+const SHORTEST_DELAY: Duration = Duration::from_micros(1);
+
 impl Rig {
-    /// From now on, whatever is opened is held.
-    pub(crate) fn begin_trial(&self) {
-        self.held.lock().trial = Some(Vec::new());
+    fn with_row<R>(&self, owner: Owner, act: impl FnOnce(&mut Row) -> R) -> Option<R> {
+        let mut table = self.table.lock();
+        table.rows.get_mut(&owner).map(act)
     }
 
-    pub(crate) fn is_on_trial(&self) -> bool {
-        self.held.lock().trial.is_some()
-    }
-
-    /// Holds nothing new, and returns who is still to be [let through](Self::let_through).
-    pub(crate) fn end_trial(&self) -> Vec<Owner> {
-        let mut held = self.held.lock();
-        held.trial = None;
-        held.by_owner.iter().filter(|(_, it)| it.hold.is_some()).map(|(&owner, _)| owner).collect()
-    }
-
-    /// Holds the writes of an instance that is running.
-    pub(crate) fn hold(self: &Arc<Self>, owner: Owner) {
-        if let Some(owned) = self.held.lock().by_owner.get_mut(&owner) {
-            owned.hold = Some(Hold::over(self, (owner, &owned.name), &owned.hardware.ports, false));
-        }
-    }
-
-    fn hold_of(&self, owner: Owner) -> Option<Arc<Hold>> {
-        self.held.lock().by_owner.get(&owner)?.hold.clone()
-    }
-
-    /// Sends what is held of one instance, whose hardware then works as usual.
-    pub(crate) fn let_through(&self, owner: Owner) -> Result<(), DeviceError> {
-        let sent = self.hold_of(owner).map_or(Ok(()), |hold| hold.let_through());
-        let mut held = self.held.lock();
-        if let Some(owned) = held.by_owner.get_mut(&owner) {
-            owned.hold = None;
-            let mut hardware = owned.hardware.clone();
-            hardware.ports.retain(|port| !port.is_closed());
-            held.list(&hardware);
-        }
-        sent
-    }
-
-    pub(crate) fn note_started(&self, owner: Owner) {
-        self.hold_of(owner).iter().for_each(|hold| hold.note_started(self.recorder.clock.now()));
-    }
-
-    /// A new instance that stops before it is accepted has written nothing, and never will.
-    pub(crate) fn void_if_on_trial(&self, owner: Owner) {
-        self.hold_of(owner).iter().filter(|hold| hold.is_of_newcomer).for_each(|hold| hold.void());
+    /// From now on a halt makes the outputs of the new instances safe, and not only the old ones'.
+    pub(crate) fn accept_trial(&self) {
+        let mut table = self.table.lock();
+        let on_trial = table.rows.values_mut().filter(|row| row.standing == Standing::OnTrial);
+        on_trial.for_each(|row| row.standing = Standing::Accepted);
+        table.is_saved = false;
     }
 
     /// Its successor takes the outputs as they are.
     pub(crate) fn forget_safe_writes(&self, owner: Owner) {
-        if let Some(owned) = self.held.lock().by_owner.get_mut(&owner) {
-            owned.hardware.safe_writes.clear();
-        }
+        self.with_row(owner, |row| row.hardware.safe_writes.clear());
     }
 
     /// Whether a new instance has written to a device of this old one, or has taken it away.
     pub(crate) fn is_disturbed(&self, owner: Owner) -> bool {
-        self.held.lock().trial.as_ref().is_some_and(|disturbed| disturbed.contains(&owner))
+        self.table.lock().disturbed.contains(&owner)
     }
 
-    /// A device that an old instance has open in another way stays closed until it is needed.
-    pub(super) fn open_on_trial(&self, port: &dyn AnyPort) -> Result<(), DeviceError> {
-        let holder = self.held.lock().holders(port.resource()).next().map(|(_, it)| it.clone());
-        let Some(holder) = holder else { return port.open() };
-        port.share(&*holder);
+    /// Returns the old instances that have the device.
+    pub(super) fn disturb(&self, resource: &Resource, by: Owner) -> Vec<Owner> {
+        let mut table = self.table.lock();
+        let old = table.rivals(resource, by).filter(|(row, _)| row.standing >= Standing::Opened);
+        let old = Vec::from_iter(old.map(|(row, _)| row.holder.owner));
+        table.disturbed.extend(&old);
+        old
+    }
+
+    /// Hears from the parts that the reload has removed, while they are still wired.
+    pub(crate) fn end_trial(self: &Arc<Self>) {
+        let mut table = self.table.lock();
+        table.disturbed.clear();
+        let kept = table.tasks(|_, _| !table.debts.is_empty());
+        table.debts.retain(|debt| !debt.is_sent || !kept.iter().any(|it| it.is_like(debt)));
+        let tasks = table.owed(|debt| debt.is_sent);
+        drop(table);
+        self.make_safe(tasks, Pace::Interrupting);
+        self.save();
+    }
+
+    pub(crate) fn open_gate(
+        self: &Arc<Self>,
+        owner: Owner,
+        gate: &Gate,
+    ) -> Result<(), DeviceError> {
+        gate.open(|writes| self.send_buffered(owner, writes))
+    }
+
+    /// Follows a start. Returns whether all that it wrote has gone out, with no halt between.
+    pub(crate) fn note_set_up(&self, owner: Owner, gate: &Gate) -> bool {
+        let mut table = self.table.lock();
+        let Some(row) = table.rows.get_mut(&owner).filter(|it| !it.hardware.ports.is_empty())
+        else {
+            return true;
+        };
+        if gate.is_barred(&self.halts) {
+            return false;
+        }
+        row.standing = Standing::SetUp;
+        let has_only_pins = row.hardware.ports.iter().all(|it| it.resource.device().is_none());
+        table.is_saved &= has_only_pins;
+        drop(table);
+        self.save();
+        true
+    }
+
+    pub(super) fn send_buffered(
+        self: &Arc<Self>,
+        owner: Owner,
+        writes: Vec<Buffered>,
+    ) -> Result<(), DeviceError> {
+        let Some(row) = self.with_row(owner, |row| {
+            let before = row.clone();
+            row.standing = row.standing.max(Standing::Opened);
+            before
+        }) else {
+            return Ok(());
+        };
+        let (holder, ports, is_new) =
+            (row.holder, row.hardware.ports, row.standing < Standing::Opened);
+        self.save();
+        let send = |port: &Port, write: &Write| {
+            self.pay_debts_on(&port.resource);
+            let event = port.send_buffered(write)?;
+            event.into_iter().for_each(|event| self.recorder.record(Some(&holder.name), || event));
+            Ok(())
+        };
+        for port in ports.iter().filter(|_| is_new) {
+            port.take_over()?;
+            port.attach_model();
+            self.disturb(&port.resource, holder.owner);
+            // The pin may still be as the predecessor drove it.
+            if writes.iter().flat_map(|(_, it)| it).all(|(its, _)| *its != port.resource) {
+                port.idle().iter().try_for_each(|idle| send(port, idle))?;
+            }
+        }
+        let mut last_time = writes.first().map(|&(time, _)| time).unwrap_or_default();
+        for (time, write) in writes.into_iter().take_while(|_| !holder.gate.is_barred(&self.halts))
+        {
+            // A driver's delays matter as much as its writes.
+            let gap = time.saturating_sub(std::mem::replace(&mut last_time, time));
+            if gap >= SHORTEST_DELAY {
+                self.recorder.clock.delay(gap);
+            }
+            let Some((resource, write)) = write else { continue };
+            ports
+                .iter()
+                .filter(|it| it.resource == resource)
+                .try_for_each(|port| send(port, &write))?;
+        }
         Ok(())
-    }
-
-    /// Returns the other instances that have the device.
-    pub(super) fn note_disturbed(&self, resource: &Resource, by: Owner) -> Vec<Owner> {
-        let mut held = self.held.lock();
-        let others = held.holders(resource).map(|(owner, _)| owner).filter(|&owner| owner != by);
-        let others: Vec<_> = others.collect();
-        held.trial.iter_mut().for_each(|disturbed| disturbed.extend(&others));
-        others
-    }
-
-    /// What cannot be switched off is reported there.
-    pub(super) fn evict(&self, resource: &Resource, by: Owner) {
-        self.note_disturbed(resource, by).into_iter().for_each(|owner| drop(self.release(owner)));
-    }
-}
-
-impl Held {
-    /// The old instances that have this device open.
-    fn holders(&self, resource: &Resource) -> impl Iterator<Item = (Owner, &Arc<dyn AnyPort>)> {
-        let old = self.by_owner.iter().filter(|(_, owned)| !owned.is_newcomer());
-        let ports =
-            old.flat_map(|(&owner, it)| it.hardware.ports.iter().map(move |it| (owner, it)));
-        let open = ports.filter(|(_, port)| !port.is_closed() && !port.is_passing());
-        open.filter(move |(_, port)| port.resource() == resource)
     }
 }

@@ -8,6 +8,7 @@ use crate::Result;
 use crate::bus::Json;
 use crate::bus::payload::Payload;
 use crate::hal::rig::Hardware;
+use crate::hal::{Change, Pin};
 
 /// A module's struct with its handlers and its hardware: all that one call of `new` made.
 /// The defaults are those of a host's closure, which has only a handler.
@@ -35,41 +36,34 @@ pub(crate) trait AnyModule: Send {
         &[]
     }
 
-    /// Takes what a predecessor's struct carries.
-    fn inherit(&mut self, _predecessor: &mut dyn Any) {}
-
-    fn start(&mut self, _: &mut Context) -> Result<()> {
-        Ok(())
+    /// The last change of each input that it has not been told, if that has left another level.
+    fn missed_edges(&self) -> Vec<(Pin, Change)> {
+        Vec::new()
     }
 
-    fn stop(&mut self, _: &mut Context) -> Result<()> {
-        Ok(())
-    }
+    /// Takes what a predecessor carries, and the edges that it has missed.
+    fn inherit(&mut self, _predecessor: &mut dyn AnyModule) {}
 
-    /// Whether it has said how to go on after a halt.
-    fn has_resume_handler(&self) -> bool {
-        false
+    /// Returns whether it has that hook.
+    fn run(&mut self, _: Hook, _: &mut Context) -> Result<bool> {
+        Ok(false)
     }
+}
 
-    /// Runs that handler.
-    fn resume(&mut self, _: &mut Context) -> Result<()> {
-        Ok(())
-    }
-
-    /// Whether it has said what to do once a reload is accepted.
-    fn has_reload_handler(&self) -> bool {
-        false
-    }
-
-    /// Runs that handler, or else `stop`.
-    fn leave(&mut self, _: Handover, cx: &mut Context) -> Result<()> {
-        self.stop(cx)
-    }
-
-    /// Runs `stop`. Gives `None` if that has nothing to do, and so has left the module as it was.
-    fn stop_if_it_must(&mut self, cx: &mut Context) -> Option<Result<()>> {
-        Some(self.stop(cx))
-    }
+/// The code of a module that its life cycle calls.
+#[derive(Clone, Copy)]
+pub(crate) enum Hook {
+    Start {
+        is_on_trial: bool,
+    },
+    Live,
+    MissedEdges,
+    Resume,
+    Stop,
+    /// `stop`, if it has one of its own and no `on_reload`.
+    StopEarly,
+    /// `on_reload`, or else `stop`.
+    Leave(Handover),
 }
 
 /// Views a module as `T`. Macro plumbing, not public API.

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cell::Cell;
-use super::health::State;
 use super::hub::{HOST, Hub};
+use super::life::Phase;
 use super::{Context, Incoming};
 use crate::bus::Json;
 use crate::bus::lane::{Message, TopicRef};
@@ -29,7 +29,7 @@ impl Cell {
         cx.only_checks = true;
         guarded(|| module.answer(call, arguments, &mut cx))?;
         self.as_callee(hub, || {
-            if !self.is_running_once_started(hub, module) {
+            if !self.get_going(hub, module) {
                 return Err(unavailable(self.why_not_running(hub)));
             }
             let answer =
@@ -51,7 +51,7 @@ impl Cell {
     }
 
     pub(super) fn why_not_running(&self, hub: &Hub) -> &'static str {
-        if self.must_stand_still(hub) { "is halted" } else { "is not running" }
+        if self.is_halted(hub) { "is halted" } else { "is not running" }
     }
 
     /// What a handler's checks say of a message, in a robot that is only planned.
@@ -62,15 +62,12 @@ impl Cell {
         (topic, payload): (&str, Json),
     ) -> Result<()> {
         let mut module = self.module.lock();
-        let (State::Waiting, Some(module)) = (self.state.load(), module.as_deref_mut()) else {
+        let (Phase::Waiting, Some(module)) = (self.phase(), module.as_deref_mut()) else {
             return Ok(());
         };
         let (named, payload) = (TopicRef::Named(topic.into()), parcel(payload));
         // No id is given out yet, so `HOST` would make it the instance's own message.
         let message = &Message { topic: named, sender: HOST + 1, weight: 0, payload };
-        let incoming = Incoming { topic, message };
-        let mut cx = Context::new(self, hub, Some(&incoming));
-        cx.only_checks = true;
-        guarded(|| module.handle(handler, &*message.payload, &mut cx))
+        self.check(hub, module, handler, &Incoming { topic, message })
     }
 }

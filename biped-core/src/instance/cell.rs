@@ -10,18 +10,18 @@ use crossbeam_utils::atomic::AtomicCell;
 use parking_lot::Mutex;
 
 use super::any_module::{AnyModule, Casts};
-use super::health::{Health, State};
+use super::health::Health;
 use super::hub::{HOST, Hub};
+use super::life::Phase;
 use super::part::Panel;
 use super::taped::Taped;
 use super::{Context, Incoming};
+use crate::bus::is_command;
 use crate::bus::lane::Lane;
 use crate::bus::payload::{Payload, tracked};
-use crate::bus::timers::Address;
 use crate::error::{Blame, guarded};
 use crate::event::EventKind;
-use crate::hal::DeviceError;
-use crate::hal::rig::Owner;
+use crate::hal::rig::{Gate, Owner};
 use crate::{Error, Result};
 
 pub(crate) struct Cell {
@@ -31,7 +31,8 @@ pub(crate) struct Cell {
     pub(crate) module: Mutex<Option<Box<dyn AnyModule>>>,
     /// None if it has neither a reading nor a control.
     pub(crate) panel: Mutex<Option<Arc<Panel>>>,
-    pub(crate) state: AtomicCell<State>,
+    pub(super) phase: AtomicCell<Phase>,
+    pub(crate) gate: Arc<Gate>,
     /// Counts stops, so that a timer from before a restart has no effect.
     generation: AtomicU32,
     /// These three are set when it [joins](Self::join) a robot.
@@ -42,7 +43,7 @@ pub(crate) struct Cell {
     pub(crate) stands_for: OnceLock<Arc<Cell>>,
     /// Whether `new` published or set a timer, which only `start` can.
     pub(crate) acted_too_early: AtomicBool,
-    /// The timers that were due while it was frozen.
+    /// The timers that were due while it could not run.
     pub(super) owed_timers: Mutex<BTreeSet<u32>>,
     /// Whether it hears by a pattern, and so may have no interest in what it misses.
     pub(crate) hears_patterns: AtomicBool,
@@ -68,7 +69,8 @@ impl Cell {
             traits,
             module: Mutex::new(None),
             panel: Mutex::new(None),
-            state: AtomicCell::new(State::Waiting),
+            phase: AtomicCell::new(Phase::Waiting),
+            gate: Arc::new(Gate::new()),
             generation: AtomicU32::new(0),
             hub: OnceLock::new(),
             id: AtomicU32::new(HOST),
@@ -133,44 +135,10 @@ impl Cell {
         Owner { id: self.id(), generation: self.generation() }
     }
 
-    pub(crate) fn open_devices(&self) -> Result<(), DeviceError> {
-        match (self.hub(), &*self.module.lock()) {
-            (Some(hub), Some(module)) => hub.rig.open(self.owner(), &self.name, &module.hardware()),
-            _ => Ok(()),
-        }
-    }
-
-    /// Starts the instance if it is waiting.
-    pub(crate) fn start(&self) {
+    pub(super) fn with_module(&self, act: impl FnOnce(&Hub, &mut dyn AnyModule)) {
         if let (Some(hub), Some(module)) = (self.hub(), self.module.lock().as_deref_mut()) {
-            self.is_running_once_started(hub, module);
+            act(hub, module);
         }
-    }
-
-    pub(super) fn is_running_once_started(&self, hub: &Hub, module: &mut dyn AnyModule) -> bool {
-        match self.state.load() {
-            State::Running => true,
-            _ if self.must_stand_still(hub) => false,
-            State::Waiting => self.start_now(hub, module),
-            State::Halted => self.thaw(hub, module),
-            _ => false,
-        }
-    }
-
-    fn start_now(&self, hub: &Hub, module: &mut dyn AnyModule) -> bool {
-        if let Err(error) = hub.rig.open(self.owner(), &self.name, &module.hardware()) {
-            self.fail(hub, module, &error.into());
-            return false;
-        }
-        self.set_running(hub);
-        for &(handler, period) in module.periodic() {
-            let (address, now) = (Address { instance: self.id(), handler }, self.clock(hub).now());
-            self.lane(hub).timers.lock().set(address, now.saturating_add(period), Some(period));
-            self.lane(hub).wake();
-        }
-        let started = guarded(|| module.start(&mut Context::new(self, hub, None)));
-        hub.rig.note_started(self.owner());
-        started.inspect_err(|error| self.fail(hub, module, error)).is_ok()
     }
 
     /// Runs one handler: for a message, or without one for a timer.
@@ -180,7 +148,8 @@ impl Cell {
         let Some((hub, module)) = self.hub().zip(module.as_deref_mut()) else {
             return self.miss(incoming);
         };
-        if self.state.load() != State::Running && !self.wakes_for(hub, module, handler, incoming) {
+        let is_live = self.phase() == Phase::Live && !self.is_barred(hub);
+        if !is_live && !self.get_going_for(hub, module, handler, incoming) {
             return;
         }
         let mut payload: &dyn Payload = &();
@@ -194,34 +163,49 @@ impl Cell {
         }
     }
 
-    /// Starts a lazy instance or thaws a frozen one, unless it would refuse the message. Returns whether it runs now.
+    /// Starts or resumes the instance, unless it would refuse the message. Returns whether it runs.
     #[cold]
-    fn wakes_for(
+    fn get_going_for(
         &self,
         hub: &Hub,
         module: &mut dyn AnyModule,
         handler: u32,
         incoming: Option<&Incoming<'_>>,
     ) -> bool {
-        if self.sits_out(hub, handler, incoming) {
-            return false;
-        }
-        if let (State::Waiting | State::Halted, Some(Incoming { message, .. })) =
-            (self.state.load(), incoming)
-        {
-            let mut cx = Context::new(self, hub, incoming);
-            cx.only_checks = true;
-            if let Err(error) = guarded(|| module.handle(handler, &*message.payload, &mut cx)) {
+        let (is_halted, is_waiting) = (self.is_halted(hub), self.phase() == Phase::Waiting);
+        match incoming {
+            None if is_halted || is_waiting => self.owe_timer(handler),
+            Some(it)
+                if !is_command(it.topic) && (is_halted || (is_waiting && self.is_barred(hub))) => {}
+            Some(Incoming { message, .. }) if is_halted => {
+                self.tell_sender(&*message.payload, "is halted until `biped resume`");
+                self.health.count_drop();
+                self.report(
+                    "a command is dropped, because the robot is halted until `biped resume`",
+                );
+            }
+            Some(it) if is_waiting && let Err(error) = self.check(hub, module, handler, it) => {
                 self.health.count_message();
                 self.judge(hub, module, &error.blaming(Blame::Sender), incoming);
-                return false;
             }
+            _ if self.get_going(hub, module) => return true,
+            None if self.phase().has_started() => self.owe_timer(handler),
+            _ => self.miss(incoming),
         }
-        let is_running = self.is_running_once_started(hub, module);
-        if !is_running {
-            self.miss(incoming);
-        }
-        is_running
+        false
+    }
+
+    /// Runs only the checks of a handler.
+    pub(super) fn check(
+        &self,
+        hub: &Hub,
+        module: &mut dyn AnyModule,
+        handler: u32,
+        incoming: &Incoming<'_>,
+    ) -> Result<()> {
+        let mut cx = Context::new(self, hub, Some(incoming));
+        cx.only_checks = true;
+        guarded(|| module.handle(handler, &*incoming.message.payload, &mut cx))
     }
 
     /// As [`call`](Self::call). Returns how long it took, and the longest time before that.
@@ -274,15 +258,6 @@ impl Cell {
         }
     }
 
-    /// Stops the instance, and leaves what comes next to the supervisor.
-    pub(super) fn fail(&self, hub: &Hub, module: &mut dyn AnyModule, error: &Error) {
-        self.wind_up(hub, module, State::Restarting);
-        self.report(&format!("failed: {error}"));
-        hub.failures.lock().push(self.id());
-        hub.call_attention();
-    }
-
-    /// Ends this generation: its timers never run.
     pub(super) fn end_generation(&self, hub: &Hub) {
         self.generation.fetch_add(1, Ordering::Relaxed);
         self.owed_timers.lock().clear();
@@ -308,7 +283,7 @@ impl Cell {
 
     pub(super) fn hand_on(&self, from: &mut dyn AnyModule, to: &mut dyn AnyModule) {
         self.report_any("while handing on what it carries", || {
-            to.inherit(from.as_any());
+            to.inherit(from);
             Ok(())
         });
     }

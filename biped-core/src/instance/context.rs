@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -17,10 +18,10 @@ use super::part::Part;
 use super::publisher::publish_from;
 use crate::bus::lane::{Message, TopicRef};
 use crate::bus::payload::unshared;
-use crate::bus::{Json, normalize};
+use crate::bus::{HALT, Json, normalize};
 use crate::event::EventKind;
 use crate::hal::last_fault;
-use crate::hal::tape::Opener;
+use crate::hal::tape::Act;
 use crate::{Clock, Control, Error, Result};
 
 pub(crate) struct Incoming<'a> {
@@ -139,7 +140,11 @@ impl<'a> Context<'a> {
     /// Publishes on a topic that is known only now. For any other, a
     /// [`Publisher`](crate::Publisher) is faster, and lets `check` and `graph` see the topic.
     pub fn publish(&self, topic: &str, payload: impl Serialize + Send + Sync + 'static) {
-        let named = || TopicRef::Named(normalize(topic).into());
+        let topic = normalize(topic);
+        if topic == HALT {
+            self.cell.halt_robot();
+        }
+        let named = || TopicRef::Named((*topic).into());
         publish_from(self.cell, (named, topic.len()), payload);
     }
 
@@ -174,10 +179,10 @@ impl<'a> Context<'a> {
         self.hub.rig.recorder.record(Some(&self.cell.name), kind);
     }
 
-    /// Whether a reload is under way that may yet be refused. Writes and messages are then held
-    /// back, but a call through a [`Link`](crate::Link) is not: leave that to a timer.
+    /// Whether a reload is under way that may yet be refused. A module need not ask: what must wait
+    /// until it is accepted belongs in [`on_live`](crate::Setup::on_live).
     pub fn is_on_trial(&self) -> bool {
-        self.hub.rig.is_on_trial()
+        self.hub.is_on_trial.load(Ordering::SeqCst)
     }
 
     /// Whether the robot is [halted](crate::runtime::Handle::halt), and so its outputs are safe.
@@ -193,8 +198,10 @@ impl<'a> Context<'a> {
 
     /// Reads a small file through which the kernel shows a sensor, or the mock's stand-in for it.
     pub fn read_system_file(&self, path: impl AsRef<Path>) -> io::Result<String> {
-        let (path, instance) = (path.as_ref(), &self.cell.name);
-        Opener { rig: &self.hub.rig, instance, device: &path.display() }.system_file(path)
+        let (path, rig) = (path.as_ref(), &self.hub.rig);
+        let read = || rig.backend.read_system_file(path).map(Vec::from);
+        let bytes = rig.exchange((&self.cell.name, &path.display()), Act::Look, read)?;
+        String::from_utf8(bytes).map_err(io::Error::other)
     }
 
     /// Asks the whole robot to stop, as Ctrl-C does.

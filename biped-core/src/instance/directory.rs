@@ -7,8 +7,8 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use super::cell::Cell;
-use super::health::State;
 use super::hub::Hub;
+use super::life::State;
 use super::reading::ReadingInfo;
 use crate::bus::Json;
 use crate::{Error, Result};
@@ -111,7 +111,7 @@ impl Directory {
         if cell.is_played() {
             asker.note_stray();
         }
-        let (state, absent) = (cell.state.load(), || format!("it {}", cell.why_not_running(hub)));
+        let (state, absent) = (cell.state(), || format!("it {}", cell.why_not_running(hub)));
         match question.map(|it| it.0) {
             Some(Source::Reading(reading)) if state == State::Running => {
                 Ok(Json::from_compact(reading.value().to_string()))

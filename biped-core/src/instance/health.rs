@@ -1,34 +1,14 @@
-//! An instance's state and counters, and the log of its errors.
+//! An instance's counters, and the log of its errors.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
-use serde::{Deserialize, Serialize};
 
 /// Different errors that one instance may log in a [`WINDOW`].
 const MAX_DISTINCT: usize = 16;
 const WINDOW: Duration = Duration::from_secs(600);
 const MAX_TEXT_BYTES: usize = 4096;
-
-/// Where an instance is in its life.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum State {
-    /// Not started yet: a `lazy` instance waits for its first message or lookup.
-    Waiting,
-    /// Started, and hearing its messages.
-    Running,
-    /// It has failed, and waits for its restart.
-    Restarting,
-    /// It has failed, and stays off.
-    Disabled,
-    /// The robot has stopped.
-    Stopped,
-    /// A halt has frozen it. After that, it may be waiting for its first command.
-    Halted,
-}
 
 #[derive(Default)]
 pub(crate) struct Health {

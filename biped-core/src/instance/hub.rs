@@ -16,7 +16,8 @@ use super::directory::Directory;
 use crate::Clock;
 use crate::bus::lane::{Lane, TopicRef};
 use crate::hal::DeviceError;
-use crate::hal::rig::Rig;
+use crate::hal::rig::{Owner, Rig};
+use crate::hal::tape::Note;
 
 /// The id of the loop itself, and of the program that hosts it.
 pub(crate) const HOST: u32 = 0;
@@ -26,7 +27,9 @@ pub(crate) struct Hub {
     pub(crate) main: Arc<Lane>,
     pub(crate) loop_period: Duration,
     pub(crate) names: Mutex<HashMap<u32, Arc<str>>>,
-    pub(crate) drivers: Mutex<HashMap<u32, Driver>>,
+    /// Who has caused the halt, until a resume begins. Halts are counted under this lock.
+    pub(crate) halted_by: Mutex<Option<String>>,
+    pub(crate) is_on_trial: AtomicBool,
     pub(crate) directory: Directory,
     /// The instances that are connected to the bus, by id. One on trial is not yet.
     pub(crate) members: Mutex<BTreeMap<u32, Weak<Cell>>>,
@@ -45,12 +48,6 @@ pub(crate) struct Hub {
     needs_attention: AtomicBool,
 }
 
-/// An instance that drives something, and so is frozen by a halt.
-pub(crate) struct Driver {
-    pub(crate) cell: Weak<Cell>,
-    pub(crate) takes_commands: bool,
-}
-
 #[derive(Clone)]
 pub(crate) enum StopCause {
     Asked,
@@ -66,12 +63,13 @@ impl StopCause {
 
 impl Hub {
     pub(crate) fn new(rig: Arc<Rig>, loop_period: Duration) -> Arc<Self> {
-        Arc::new(Self {
+        let hub = Arc::new(Self {
             rig,
             main: Lane::main(),
             loop_period,
             names: Mutex::default(),
-            drivers: Mutex::default(),
+            halted_by: Mutex::default(),
+            is_on_trial: AtomicBool::default(),
             directory: Directory::default(),
             members: Mutex::default(),
             commons: Mutex::default(),
@@ -82,7 +80,13 @@ impl Hub {
             stuck_in: OnceLock::new(),
             has_stopped: AtomicBool::default(),
             needs_attention: AtomicBool::default(),
-        })
+        });
+        let weak = Arc::downgrade(&hub);
+        let report = move |owner: Owner, text: &str| {
+            weak.upgrade()?.member(owner.id).map(|it| it.report(text))
+        };
+        hub.rig.complaints.get_or_init(|| Box::new(report));
+        hub
     }
 
     pub(crate) fn clock(&self) -> &Clock {
@@ -93,7 +97,6 @@ impl Hub {
         self.names.lock().get(&id).cloned()
     }
 
-    #[cfg(feature = "record")]
     pub(crate) fn member(&self, id: u32) -> Option<Arc<Cell>> {
         self.members.lock().get(&id)?.upgrade()
     }
@@ -115,23 +118,32 @@ impl Hub {
     }
 
     /// The first half of a halt, which takes no time. Returns whether it is news.
-    pub(crate) fn bar(&self) -> bool {
-        let is_news = self.rig.bar_all();
-        let drivers = Vec::from_iter(self.drivers.lock().values().map(|it| it.cell.clone()));
-        drivers.iter().filter_map(Weak::upgrade).for_each(|cell| cell.freeze());
-        is_news
+    pub(crate) fn bar(&self, who: &str) -> bool {
+        let mut halted_by = self.halted_by.lock();
+        self.rig.halts.add();
+        halted_by.is_none().then(|| *halted_by = Some(who.to_owned())).is_some()
+    }
+
+    /// The same for a halt that a replay would not come to by itself.
+    pub(crate) fn bar_from_outside(&self, who: &str) -> bool {
+        let is_mid_turn = self.loop_lock().is_some_and(|lock| lock.is_mine());
+        self.rig.intrude(Note::Halt { is_mid_turn }, || self.bar(who))
     }
 
     /// The second half. Returns what could not be made safe.
-    pub(crate) fn halt(&self, is_news: bool) -> Vec<DeviceError> {
-        let left_on = self.rig.make_safe(|_, _| true);
-        if let Err(error) = self.rig.keep_trying(&left_on) {
-            tracing::error!("what is still on will not be tried again: {error}");
-        }
-        if is_news {
-            tracing::warn!("halted; no command is taken until `biped resume`");
-        }
+    pub(crate) fn make_safe(&self, news_of: Option<&str>) -> Vec<DeviceError> {
+        let left_on = self.rig.make_all_safe();
+        news_of.inspect(|who| {
+            tracing::warn!("halted by {who}; no command is taken until `biped resume`")
+        });
         left_on
+    }
+
+    /// The halt that a resume is to end. Any later one is news again.
+    pub(crate) fn last_halt(&self) -> u64 {
+        let mut halted_by = self.halted_by.lock();
+        *halted_by = None;
+        self.rig.halts.count()
     }
 
     /// Has the main loop look at failures and calls before it goes on.

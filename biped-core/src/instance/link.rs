@@ -46,7 +46,7 @@ impl<T: ?Sized> Link<T> {
         let module = module.as_deref_mut().ok_or_else(|| self.unavailable("has stopped"))?;
 
         let outcome = cell.as_callee(hub, || {
-            cell.is_running_once_started(hub, module).then(|| {
+            cell.get_going(hub, module).then(|| {
                 let called = guarded(|| Ok((self.cast.0)(module.as_any()).map(call)));
                 called.inspect_err(|panic| cell.fail(hub, module, panic)).ok().flatten()
             })

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::cell::Cell;
-use super::health::State;
+use super::life::State;
 use super::reading::ReadingInfo;
 use crate::Control;
 
@@ -48,7 +48,7 @@ impl Part {
     /// What that reading shows now. It is `null` unless the instance is running.
     pub fn value(&self, reading: &str) -> Value {
         let found = self.readings().find(|it| it.name() == reading);
-        let is_running = self.cell.state.load() == State::Running;
+        let is_running = self.cell.state() == State::Running;
         found.filter(|_| is_running).map_or(Value::Null, ReadingInfo::value)
     }
 }

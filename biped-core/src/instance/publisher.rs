@@ -9,16 +9,19 @@ use serde::Serialize;
 use super::cell::Cell;
 use super::hub::Hub;
 use crate::bus::lane::TopicRef;
+use crate::bus::{HALT, normalize};
 
 /// A topic that an instance publishes on. The router resolves it once.
 pub(crate) struct Outlet {
     pub(crate) topic: Box<str>,
     pub(crate) route: OnceLock<u32>,
+    is_halt: bool,
 }
 
 impl Outlet {
     pub(crate) fn new(topic: &str) -> Arc<Self> {
-        Arc::new(Self { topic: crate::bus::normalize(topic).into(), route: OnceLock::new() })
+        let topic = normalize(topic);
+        Arc::new(Self { is_halt: topic == HALT, topic: topic.into(), route: OnceLock::new() })
     }
 }
 
@@ -37,9 +40,12 @@ impl<T: Serialize + Send + Sync + 'static> Publisher<T> {
     }
 
     /// Queues a message; its handlers run later. If the loop is full, the message is dropped,
-    /// counted and reported.
+    /// counted and reported. On [`HALT`], the robot is halted before this returns.
     #[inline]
     pub fn publish(&self, payload: T) {
+        if self.outlet.is_halt {
+            self.cell.halt_robot();
+        }
         let named = || TopicRef::Named(self.outlet.topic.clone());
         let topic =
             || self.outlet.route.get().map_or_else(named, |&route| TopicRef::Resolved(route));

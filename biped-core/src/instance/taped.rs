@@ -12,7 +12,7 @@ use super::hub::{HOST, Hub};
 use crate::bus::Json;
 use crate::bus::lane::{Entered, queue};
 use crate::bus::payload::Payload;
-use crate::hal::tape::{Baton, Note};
+use crate::hal::tape::{LoopLock, Note};
 use crate::{Clock, Error, Result};
 
 #[derive(Default)]
@@ -60,7 +60,7 @@ impl Cell {
     /// Comes before whatever only the main loop's order makes repeatable.
     #[inline]
     pub(super) fn note_if_off_the_loop(&self, hub: &Hub) {
-        if self.taped.clock.get().is_some() && !hub.baton().is_some_and(Baton::is_mine) {
+        if self.taped.clock.get().is_some() && !hub.loop_lock().is_some_and(LoopLock::is_mine) {
             self.note_stray();
         }
     }
@@ -72,6 +72,23 @@ impl Cell {
         {
             tape.note(Note::Stray(&self.name));
         }
+    }
+
+    /// For a message on `robot:halt`, which acts when it is published.
+    #[cold]
+    pub(crate) fn halt_robot(&self) {
+        let Some(hub) = self.hub_for_handle() else { return };
+        let is_news = match hub.rig.tape() {
+            Some(tape)
+                if tape.is_replay() && (!self.is_followed() || tape.is_of_first_release()) =>
+            {
+                false
+            }
+            Some(_) if self.is_followed() && hub.main.is_current() => hub.bar(&self.name),
+            _ => hub.bar_from_outside(&self.name),
+        };
+        // What cannot be reached is reported there.
+        is_news.then(|| hub.make_safe(Some(&self.name)));
     }
 
     /// Returns whether the call may be made.
@@ -89,8 +106,8 @@ impl Cell {
         let ask = || self.ask(call.1, arguments);
         match self.hub().and_then(|hub| hub.rig.tape()) {
             Some(tape) if tape.is_replay() => Err(Error::refused("a replay can only be watched")),
-            Some(tape) if self.is_followed() => tape.baton().visit(PATIENCE, || {
-                if tape.baton().is_mine() {
+            Some(tape) if self.is_followed() => tape.loop_lock().visit(PATIENCE, || {
+                if tape.loop_lock().is_mine() {
                     let (instance, arguments) = (&*self.name, arguments.as_str());
                     tape.note(Note::Ask { instance, call: call.0, arguments });
                 } else {
@@ -110,7 +127,7 @@ impl Cell {
         arguments: &Json,
     ) -> Result<Json> {
         if !asker.is_followed() {
-            if !self.hub().and_then(Hub::baton).is_some_and(Baton::is_mine) {
+            if !self.hub().and_then(Hub::loop_lock).is_some_and(LoopLock::is_mine) {
                 return self.ask_from_outside(call, arguments);
             }
             // It comes in the middle of a turn, where a replay could not place it.
@@ -141,37 +158,37 @@ pub(crate) struct InTheLoop {
 
 impl Drop for InTheLoop {
     fn drop(&mut self) {
-        self.hub.baton().inspect(|baton| baton.let_go());
+        self.hub.loop_lock().inspect(|loop_lock| loop_lock.let_go());
     }
 }
 
 impl Hub {
     #[inline]
-    pub(crate) fn baton(&self) -> Option<&Baton> {
-        self.rig.tape().map(|tape| tape.baton())
+    pub(crate) fn loop_lock(&self) -> Option<&LoopLock> {
+        self.rig.tape().map(|tape| tape.loop_lock())
     }
 
     /// Gives `None` if this thread runs the main loop already.
     pub(crate) fn enter(self: &std::sync::Arc<Self>) -> Option<InTheLoop> {
         let _entered = self.main.enter()?;
-        self.baton().inspect(|baton| self.take(baton));
+        self.loop_lock().inspect(|loop_lock| self.take(loop_lock));
         Some(InTheLoop { hub: self.clone(), _entered })
     }
 
     /// Lets other threads at the main loop's instances while it waits.
     #[inline]
     pub(crate) fn meanwhile<R>(&self, wait: impl FnOnce() -> R) -> R {
-        let baton = self.baton().inspect(|baton| baton.let_go());
+        let loop_lock = self.loop_lock().inspect(|loop_lock| loop_lock.let_go());
         let outcome = wait();
-        baton.inspect(|baton| self.take(baton));
+        loop_lock.inspect(|loop_lock| self.take(loop_lock));
         outcome
     }
 
-    fn take(&self, baton: &Baton) {
+    fn take(&self, loop_lock: &LoopLock) {
         // A guest that hangs holds the loop up, which the watchdog must see.
         self.pulse.enter(HOST);
         // What a guest's call has published comes before all that the loop publishes next.
-        if baton.take() {
+        if loop_lock.take() {
             self.main.take_all().for_each(queue::admit);
         }
     }

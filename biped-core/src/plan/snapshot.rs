@@ -27,6 +27,9 @@ pub(crate) struct Snapshot {
     /// By the `path` that each stands in for: its module's path, and its config.
     substitutes: BTreeMap<String, (String, Map<String, Value>)>,
     pub(crate) instances: Vec<Member>,
+    /// Counts the changes to the loop that a replay has to know of.
+    #[serde(default)]
+    pub(crate) revision: u32,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -41,7 +44,8 @@ pub(crate) struct Member {
 impl Snapshot {
     /// An instance that is played needs neither its secrets nor its files, and so loses both.
     pub(crate) fn of(plan: &Plan) -> Self {
-        let mut snapshot = Self { environment: plan.environment.clone(), ..Self::default() };
+        let mut snapshot =
+            Self { environment: plan.environment.clone(), revision: 1, ..Self::default() };
         let mut sound = Vec::from_iter(plan.instances.iter().filter(|it| it.is_sound()));
         sound.iter().for_each(|instance| snapshot.add_member(instance));
         sound.retain(|instance| !instance.is_implicit());

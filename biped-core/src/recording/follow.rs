@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::entry::{Entry, nanos};
 use super::overview::snapshot;
-use super::player::{End, Player, State};
+use super::player::{End, Player, RECORDED, State};
 use super::reader::{Record, Route, damaged};
 use super::recorder::with_json;
 use super::replay::cast;
@@ -14,13 +14,13 @@ use crate::Robot;
 use crate::bus::lane::{Message, TopicRef, queue};
 use crate::bus::payload::parcel;
 use crate::bus::timers::Address;
-use crate::bus::{Json, LOG};
+use crate::bus::{HALT, Json, LOG};
 use crate::hal::Edge;
 use crate::hal::backend::SeenEdge;
-use crate::hal::lease::Leased;
+use crate::hal::lease::Deadline;
 use crate::hal::tape::Tape;
 use crate::instance::hub::{HOST, Hub};
-use crate::runtime::script::{Mark, Script};
+use crate::runtime::script::{AFTER_A_WAIT, Mark, Script};
 use crate::setup::offers::Offer;
 
 impl Player {
@@ -141,21 +141,20 @@ impl Player {
     fn intrude(&self, robot: &Robot, record: &Record) {
         let rig = &robot.hub.rig;
         match &record.entry {
-            Entry::Halt { overtakes } => _ = robot.hub.halt(robot.hub.bar() || *overtakes),
+            Entry::Halt { overtakes } => {
+                let is_news = *overtakes || robot.hub.bar(RECORDED);
+                robot.hub.make_safe(is_news.then_some(RECORDED));
+            }
             Entry::Lapse { instance, device, overtakes } => {
                 let Some(holder) = robot.instances().find(|it| it.name() == instance) else {
                     return;
                 };
-                let (owner, name) = (holder.cell.owner(), &holder.cell.name);
-                let device = device
-                    .as_ref()
-                    .map(|named| holder.claims().find(|it| it.to_string() == *named));
-                match device {
-                    Some(Some(device)) => rig.lapse(Leased::Device(Arc::new(device.clone())), name),
+                let (owner, mut claims) = (holder.cell.owner(), holder.claims().cloned());
+                match device.as_ref().map(|named| claims.find(|it| it.to_string() == *named)) {
                     // It has been told already, and may have renewed its lease since.
-                    None if *overtakes => _ = rig.make_safe(|its, _| its == owner),
-                    None => rig.lapse(Leased::Instance(owner), name),
+                    None if *overtakes => _ = rig.lapse(owner, None),
                     Some(None) => {}
+                    device => rig.meet(Deadline::Lease(owner, device.flatten().map(Arc::new))),
                 }
             }
             _ => {}
@@ -190,12 +189,11 @@ impl Player {
     /// The next message that an instance has published in this run. All others are on the tape.
     fn next_own(
         &self,
-        robot: &Robot,
+        robot: &mut Robot,
         otherwise: &Arc<Cause>,
     ) -> Option<(Message, Deed, Arc<Cause>)> {
         loop {
-            let message = queue::pop()?;
-            robot.hub.main.unload(message.weight);
+            let message = robot.next_message()?;
             let cause = self.state.lock().causes.pop_front().unwrap_or_else(|| otherwise.clone());
             let sender = robot.hub.member(message.sender).filter(|cell| !cell.is_played());
             if let Some(sender) = sender.filter(|_| !message.is_a_fence()) {
@@ -243,6 +241,13 @@ impl Player {
         if route.topic != LOG {
             self.state.lock().cause = Arc::new(cause);
         }
+        if route.topic == HALT
+            && self.is_of_first_release()
+            && !robot.is_halted()
+            && robot.hub.bar(RECORDED)
+        {
+            robot.hub.make_safe(Some(route.sender.as_deref().unwrap_or(RECORDED)));
+        }
         robot.router.dispatch(&mut message, false);
         Ok(())
     }
@@ -289,10 +294,13 @@ impl Script for Player {
 
     fn catch_up(&self, robot: &mut Robot, instance: &str) {
         let comes_between = |record: &Record| {
-            use Entry::{Ask, Halt, Lapse, Message};
-            matches!(record.entry, Message { .. } | Ask { .. } | Halt { .. } | Lapse { .. })
+            use Entry::{Ask, Edge, Halt, Lapse, Message, Timers};
+            matches!(
+                record.entry,
+                Message { .. } | Ask { .. } | Halt { .. } | Lapse { .. } | Timers | Edge { .. }
+            )
         };
-        if !self.is_played(instance) {
+        if !self.is_played(instance) && !(instance == AFTER_A_WAIT && self.is_of_first_release()) {
             while self.take_step(robot, comes_between) {}
             let is_this = |it: &Record| matches!(&it.entry, Entry::CatchUp { instance: its } if its == instance);
             self.play().take_if(is_this);
@@ -302,6 +310,6 @@ impl Script for Player {
     fn was_refused_by(&self, instance: &str) -> bool {
         let is_this =
             |it: &Record| matches!(&it.entry, Entry::Refusal { instance: its } if its == instance);
-        self.is_played(instance) && self.play().take_if(is_this).is_some()
+        (instance.is_empty() || self.is_played(instance)) && self.play().take_if(is_this).is_some()
     }
 }

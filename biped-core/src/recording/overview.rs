@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 
 use super::entry::Entry;
 use super::reader::{CUT_OFF_EARLY, Reader, Record, damaged};
+use crate::bus::HALT;
+use crate::plan::Instance;
 use crate::plan::snapshot::Snapshot;
 use crate::{Error, Result};
 
@@ -27,6 +29,9 @@ struct Cast {
     called: BTreeSet<String>,
     /// Each instance with one that it links to.
     links: BTreeSet<(String, String)>,
+    /// Those that a halt treats in another way than it did in the run.
+    changed: BTreeSet<String>,
+    has_a_halt: bool,
     bytes: usize,
 }
 
@@ -36,10 +41,11 @@ pub(super) fn snapshot(config: &str) -> Result<Snapshot> {
 
 impl Overview {
     pub(super) fn of(mut reader: Reader) -> Result<Self> {
+        let mut cast = Cast::default();
         let (config, loop_period, keep_going, calls_roll) = match reader.next()?.map(|it| it.entry)
         {
             Some(Entry::Launch { config, loop_period, keep_going, calls_roll }) => {
-                (snapshot(&config)?, loop_period, keep_going, calls_roll)
+                (cast.add(&config)?, loop_period, keep_going, calls_roll)
             }
             Some(Entry::End) => return Err(Error::new("no robot was started in it")),
             Some(_) => {
@@ -50,14 +56,17 @@ impl Overview {
             None if !reader.was_finished => return Err(Error::new(CUT_OFF_EARLY)),
             None => return Err(Error::new("it holds no run of biped")),
         };
-        let (mut cast, mut first_reload) = (Cast::default(), None);
-        cast.add(&config);
+        let mut first_reload = None;
         while let Some(Record { time, entry }) = reader.next()? {
             match entry {
                 Entry::Reload { config } => {
-                    cast.add(&snapshot(&config)?);
+                    cast.add(&config)?;
                     first_reload.get_or_insert(time);
                 }
+                Entry::Message { route, .. } if reader.route(route).topic == HALT => {
+                    cast.has_a_halt = true
+                }
+                Entry::Halt { .. } => cast.has_a_halt = true,
                 Entry::Stray { instance } => cast.bytes += insert(&mut cast.played, instance),
                 Entry::Linked { instance } => cast.bytes += insert(&mut cast.called, instance),
                 Entry::NoLaunch => {
@@ -87,7 +96,20 @@ fn insert(names: &mut BTreeSet<String>, name: String) -> usize {
 }
 
 impl Cast {
-    fn add(&mut self, config: &Snapshot) {
+    fn add(&mut self, text: &str) -> Result<Snapshot> {
+        let config = snapshot(text)?;
+        if config.revision == 0 {
+            let plan = snapshot(text)?.into_plan();
+            let is_changed = |it: &&Instance| {
+                it.drives()
+                    && (it.wiring.only_senses
+                        || !it.wiring.has_on_resume
+                        || it.wiring.claims_an_input())
+            };
+            for instance in plan.instances().iter().filter(is_changed) {
+                self.bytes += insert(&mut self.changed, instance.name().to_owned());
+            }
+        }
         for member in &config.instances {
             if member.is_played {
                 self.bytes += insert(&mut self.played, member.name.clone());
@@ -100,10 +122,12 @@ impl Cast {
                 }
             }
         }
+        Ok(config)
     }
 
     /// A call through a link cannot be recorded, so if one end of it is played, both are.
-    fn into_played(self) -> BTreeSet<String> {
+    fn into_played(mut self) -> BTreeSet<String> {
+        self.played.extend(self.changed.into_iter().filter(|_| self.has_a_halt));
         let used = self.links.iter().filter(|(_, provider)| self.called.contains(provider));
         let both_ways = BTreeSet::from_iter(used.flat_map(|(a, b)| [(&**a, &**b), (&**b, &**a)]));
         let mut news = Vec::from_iter(self.played.iter().map(String::as_str));

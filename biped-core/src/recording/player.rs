@@ -17,7 +17,7 @@ use super::verdict::{Cause, Deed, Difference, Ending, Step, What};
 use crate::event::{Event, Observer};
 use crate::hal::Pin;
 use crate::hal::backend::TimedEdgeSink;
-use crate::hal::tape::{Act, Answer, Baton, Ends, Note, Tape};
+use crate::hal::tape::{Act, Answer, LoopLock, Note, Tape};
 use crate::instance::cell::Cell;
 use crate::instance::hub::Hub;
 use crate::plan::ReadingInfo;
@@ -29,6 +29,7 @@ pub(super) struct Player {
     pub(super) hub: OnceLock<Weak<Hub>>,
     pub(super) state: Mutex<State>,
     is_over: AtomicBool,
+    is_of_first_release: bool,
 }
 
 pub(super) struct State {
@@ -55,11 +56,17 @@ pub(super) enum End {
     Unreadable(Error),
 }
 
+/// The cause of a halt from outside, which a recording does not have.
+pub(super) const RECORDED: &str = "the recording";
 /// More than a halt and the leases of any robot that one handler could hold up.
 const MAX_OVERTAKERS: usize = 4096;
 
 impl Player {
-    pub(super) fn new(reader: Reader, played: BTreeSet<String>) -> Arc<Self> {
+    pub(super) fn new(
+        reader: Reader,
+        played: BTreeSet<String>,
+        is_of_first_release: bool,
+    ) -> Arc<Self> {
         let cause = Arc::new(Cause { time: Duration::ZERO, step: Step::Other("the start".into()) });
         let (head, overtakers, noticed, cells, sinks, causes, origins, outputs, end) =
             Default::default();
@@ -82,6 +89,7 @@ impl Player {
             hub: OnceLock::new(),
             state: state.into(),
             is_over: AtomicBool::new(false),
+            is_of_first_release,
         })
     }
 
@@ -91,7 +99,7 @@ impl Player {
         let see = move |event: &Event| {
             if let Some(instance) = event.instance.clone().filter(|it| !this.is_played(it))
                 && let Some(Output::Other { kind, json }) = Output::of(&event.kind)
-                && this.baton().counts()
+                && this.loop_lock().counts()
             {
                 this.play().expect(Deed { instance, what: What::Other { kind, json } });
             }
@@ -178,7 +186,7 @@ impl Play<'_> {
                 Entry::Lapse { instance, device: None, .. } => {
                     self.cell(instance).inspect(|cell| hub.rig.mark_as_lapsed(cell.owner()));
                 }
-                Entry::Halt { .. } => _ = hub.bar(),
+                Entry::Halt { .. } => _ = hub.bar(RECORDED),
                 _ => {}
             }
             self.state.noticed.push(record);
@@ -290,12 +298,16 @@ impl Keeper for Player {
 }
 
 impl Tape for Player {
-    fn baton(&self) -> &Baton {
-        &self.timeline.baton
+    fn loop_lock(&self) -> &LoopLock {
+        &self.timeline.loop_lock
     }
 
     fn is_replay(&self) -> bool {
         true
+    }
+
+    fn is_of_first_release(&self) -> bool {
+        self.is_of_first_release
     }
 
     fn is_over(&self) -> bool {
@@ -306,18 +318,26 @@ impl Tape for Player {
         self.timeline.clock_of(instance)
     }
 
-    fn exchange(&self, ends: &Ends, act: Act<&[u8]>, _: &mut dyn FnMut() -> Answer) -> Answer {
-        let what = What::Exchange { device: ends.device.clone(), act: owned(act) };
-        let deed = Deed { instance: ends.instance.to_string(), what };
+    fn exchange(
+        &self,
+        [instance, device]: [&str; 2],
+        act: Act<&[u8]>,
+        _: &mut dyn FnMut() -> Answer,
+    ) -> Answer {
+        let what = What::Exchange { device: device.to_owned(), act: owned(act) };
+        let deed = Deed { instance: instance.to_owned(), what };
         let is_its_opening = |record: &Record| match &record.entry {
-            Entry::Exchange { device, act: Act::Open(_), .. } => *device == ends.device,
+            Entry::Exchange { device: its, act: Act::Open(_), .. } => its == device,
             _ => false,
         };
-        let record = self.baton().counts().then(|| self.play()).and_then(|mut play| match act {
-            // A pin that is shared was perhaps opened by one who is played.
-            Act::Open(_) => play.peek().is_some_and(is_its_opening).then(|| play.compare(deed))?,
-            _ => play.expect(deed),
-        });
+        let record =
+            self.loop_lock().counts().then(|| self.play()).and_then(|mut play| match act {
+                // A pin that is shared was perhaps opened by one who is played.
+                Act::Open(_) => {
+                    play.peek().is_some_and(is_its_opening).then(|| play.compare(deed))?
+                }
+                _ => play.expect(deed),
+            });
         match (record.map(|it| it.entry), act) {
             (Some(Entry::Exchange { answer, .. }), _) => answer.map_err(error_from),
             (_, Act::Look | Act::Transfer { reads: 1.., .. }) => {
@@ -327,7 +347,7 @@ impl Tape for Player {
         }
     }
 
-    fn gate(&self, pin: Pin, sink: TimedEdgeSink) -> TimedEdgeSink {
+    fn pass_edges(&self, pin: Pin, sink: TimedEdgeSink) -> TimedEdgeSink {
         self.state.lock().sinks.insert(pin.number(), Arc::new(sink));
         Box::new(|_| {})
     }

@@ -16,7 +16,7 @@ use super::timeline::{Keeper, Look, Timeline};
 use crate::bus::lane::Message;
 use crate::event::{Event, Observer};
 use crate::hal::backend::{SeenEdge, TimedEdgeSink};
-use crate::hal::tape::{Act, Answer, Baton, Ends, Note, Tape};
+use crate::hal::tape::{Act, Answer, LoopLock, Note, Tape};
 use crate::hal::{Edge, Pin};
 use crate::instance::hub::Hub;
 use crate::instance::reading::Watcher;
@@ -92,7 +92,7 @@ impl Recorder {
         self.hub.get().and_then(Weak::upgrade).inspect(|hub| hub.call_attention());
     }
 
-    fn pass_edges(&self) {
+    fn tell_edges(&self) {
         let edges = std::mem::take(&mut *self.edges.lock());
         for (pin, seen, sink) in edges {
             let (is_rising, time) = (seen.edge == Edge::Rising, seen.modelled_at.map_or(0, nanos));
@@ -141,8 +141,8 @@ impl Keeper for Recorder {
 }
 
 impl Tape for Recorder {
-    fn baton(&self) -> &Baton {
-        &self.timeline.baton
+    fn loop_lock(&self) -> &LoopLock {
+        &self.timeline.loop_lock
     }
 
     fn is_replay(&self) -> bool {
@@ -157,33 +157,35 @@ impl Tape for Recorder {
         self.timeline.clock_of(instance)
     }
 
-    fn exchange(&self, ends: &Ends, act: Act<&[u8]>, wire: &mut dyn FnMut() -> Answer) -> Answer {
+    fn exchange(
+        &self,
+        [instance, device]: [&str; 2],
+        act: Act<&[u8]>,
+        wire: &mut dyn FnMut() -> Answer,
+    ) -> Answer {
         let answer = wire();
-        if self.baton().counts() {
+        if self.loop_lock().counts() {
             let fault = answer.as_ref().map_err(|error| (number_of(error), error.to_string()));
             let answer = fault.as_ref().map(|it| &it[..]).map_err(|(kind, text)| (*kind, &**text));
-            self.write(&Entry::Exchange {
-                instance: &ends.instance,
-                device: &ends.device,
-                act,
-                answer,
-            });
+            self.write(&Entry::Exchange { instance, device, act, answer });
         }
         answer
     }
 
-    fn gate(&self, pin: Pin, sink: TimedEdgeSink) -> TimedEdgeSink {
+    fn pass_edges(&self, pin: Pin, sink: TimedEdgeSink) -> TimedEdgeSink {
         let (this, sink) = (self.this.clone(), Arc::new(sink));
         Box::new(move |seen| _ = this.upgrade().map(|it| it.hold_edge(pin, seen, sink.clone())))
     }
 
     fn note(&self, note: Note<'_>) {
-        let overtakes = !self.baton().is_mine();
+        let overtakes = !self.loop_lock().is_mine();
         match note {
             Note::Ask { instance, call, arguments } => {
                 self.step(self.timeline.now(), &Entry::Ask { instance, call, arguments });
             }
-            Note::Halt => self.write(&Entry::Halt { overtakes }),
+            Note::Halt { is_mid_turn } => {
+                self.write(&Entry::Halt { overtakes: overtakes || is_mid_turn })
+            }
             Note::Lapse { instance, device } => {
                 let device = device.map(ToString::to_string);
                 self.write(&Entry::Lapse { instance, device: device.as_deref(), overtakes });
@@ -219,12 +221,9 @@ impl Script for Recorder {
             }
             Mark::Timers(now) => self.step(nanos(now), &Entry::Timers),
             Mark::Fires(_) => {}
-            Mark::Attention => {
-                self.pass_edges();
-                if !hub.failures.lock().is_empty() {
-                    step(&Entry::Supervise);
-                }
-            }
+            Mark::Edges => self.tell_edges(),
+            Mark::Failures if hub.failures.lock().is_empty() => {}
+            Mark::Failures => step(&Entry::Supervise),
             Mark::Resume => step(&Entry::Resume),
             Mark::Reload(plan) => step(&Entry::Reload { config: &config_of(plan) }),
             Mark::Refusal(instance) => self.write(&Entry::Refusal { instance }),

@@ -69,7 +69,7 @@ impl Replay {
         let Overview { config, loop_period, keep_going, calls_roll, mut played, first_reload } =
             self.overview;
         let first_reload = first_reload.filter(|_| self.plan.is_some());
-        let mut caveats = Vec::new();
+        let (mut caveats, is_of_first_release) = (Vec::new(), config.revision == 0);
         let plan = match self.plan {
             Some(plan) => {
                 let plan = share_out(plan, &mut played);
@@ -78,7 +78,11 @@ impl Replay {
             }
             None => cast(config, &mut played).map_err(refusing(&self.path))?,
         };
-        let player = Player::new(Reader::open(&self.path).map_err(refusing(&self.path))?, played);
+        let player = Player::new(
+            Reader::open(&self.path).map_err(refusing(&self.path))?,
+            played,
+            is_of_first_release,
+        );
         let mut builder = builder
             .backend(NoHardware)
             .clock(player.timeline.clock.clone())

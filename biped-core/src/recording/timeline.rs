@@ -13,12 +13,12 @@ use parking_lot::Mutex;
 use super::entry::nanos;
 use crate::Clock;
 use crate::clock::View;
-use crate::hal::tape::Baton;
+use crate::hal::tape::LoopLock;
 
 pub(super) struct Timeline {
     pub(super) clock: Clock,
-    pub(super) baton: Baton,
-    /// Only the baton's holder changes these two.
+    pub(super) loop_lock: LoopLock,
+    /// Only the holder of that lock changes these two.
     steps: AtomicU64,
     step_time: AtomicU64,
     /// An instance and its successor count their looks together.
@@ -43,8 +43,8 @@ pub(super) trait Keeper: Send + Sync {
 
 impl Timeline {
     pub(super) fn new(clock: Clock, keeper: Weak<dyn Keeper>) -> Self {
-        let (baton, steps, step_time, views) = Default::default();
-        Self { clock, baton, steps, step_time, views, keeper }
+        let (loop_lock, steps, step_time, views) = Default::default();
+        Self { clock, loop_lock, steps, step_time, views, keeper }
     }
 
     pub(super) fn now(&self) -> u64 {
@@ -99,7 +99,8 @@ struct Seen {
 
 impl View for OwnView {
     fn now(&self) -> Duration {
-        let Some(keeper) = self.keeper.upgrade().filter(|it| it.timeline().baton.counts()) else {
+        let Some(keeper) = self.keeper.upgrade().filter(|it| it.timeline().loop_lock.counts())
+        else {
             return self.clock.now();
         };
         let (timeline, mut seen) = (keeper.timeline(), self.seen.lock());

@@ -1,5 +1,6 @@
 //! The choices that a host makes before a robot starts.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,6 +10,7 @@ use super::{Event, Robot, RunError, StartError};
 use crate::event::{Observer, Recorder};
 use crate::hal::DeviceError;
 use crate::hal::backend::{Backend, default_backend};
+use crate::hal::last_run::LastRun;
 use crate::hal::rig::Rig;
 use crate::instance::hub::Hub;
 use crate::{Clock, Plan, Timer};
@@ -25,6 +27,7 @@ pub struct Builder {
     watchdog: Option<Duration>,
     on_stuck: OnStuck,
     is_excused: fn() -> bool,
+    safe_states: Option<PathBuf>,
     pub(crate) script: Option<Box<ScriptMaker>>,
 }
 
@@ -45,6 +48,7 @@ impl Builder {
             watchdog: Some(Duration::from_secs(2)),
             on_stuck: Box::new(|_| {}),
             is_excused: || false,
+            safe_states: None,
             script: None,
         }
     }
@@ -103,6 +107,13 @@ impl Builder {
         self
     }
 
+    /// Keeps the safe states of the running robot in this file, where [`switch_off`](Self::switch_off)
+    /// finds them whatever has become of the config. It is biped's own, and not for other programs.
+    pub fn keep_safe_states(mut self, file: impl Into<PathBuf>) -> Self {
+        self.safe_states = Some(file.into());
+        self
+    }
+
     /// Shows every message, hardware write and fault to `observer`, on the thread where it happens.
     pub fn observe(mut self, observer: impl Fn(&Event) + Send + Sync + 'static) -> Self {
         self.observers.push(Observer { see: Box::new(observer), sees_messages: true });
@@ -131,6 +142,7 @@ impl Builder {
         let recorder = Recorder::new(clock, self.observers.into_iter().chain(observer).collect());
         let tape = script.clone().map(|script| script as _);
         let hub = Hub::new(Rig::new(self.backend, recorder, tape), self.loop_period);
+        self.safe_states.map(|file| hub.rig.last_run.set(LastRun::at(file)));
         let watchdog = self
             .watchdog
             .map(|timeout| Watchdog::start(&hub, timeout, self.is_excused, self.on_stuck));
@@ -142,12 +154,14 @@ impl Builder {
 
     /// Switches off every output of the plan's sound instances, as their stop would have, after a
     /// process that could not. No instance is started. A device that fails keeps no other on.
+    ///
+    /// A device of the last run that has [kept its safe states](Self::keep_safe_states) gets those.
     pub fn switch_off(self, plan: &Plan) -> Result<(), Vec<DeviceError>> {
         let sound = plan.instances().iter().filter(|instance| instance.is_sound());
         let hardware = sound.map(|instance| (instance.cell.name.clone(), instance.hardware()));
         let recorder = Recorder::new(self.clock.unwrap_or_else(Clock::real), self.observers);
         let rig = Rig::new(self.backend, recorder, None);
-        let errors = rig.switch_off(hardware.collect());
+        let errors = rig.switch_off(self.safe_states.as_deref(), hardware.collect());
         if errors.is_empty() { Ok(()) } else { Err(errors) }
     }
 }

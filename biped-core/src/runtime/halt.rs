@@ -1,31 +1,41 @@
 //! The emergency stop, and the way on from it.
 
-use std::sync::Arc;
-
+use super::members::Ending;
 use super::script::Mark;
-use super::{Handle, Robot, State, worker};
+use super::{Handle, Robot};
 use crate::bus::{HALT, Signal, is_command};
 use crate::hal::DeviceError;
-use crate::hal::tape::Note;
-use crate::instance::hub::Driver;
+use crate::instance::any_module::Hook;
+use crate::instance::life::Phase;
 use crate::plan::Instance;
 
 impl Handle {
     /// Makes all outputs safe at once, and keeps them so until [`Robot::resume`]. It does not wait
-    /// for the loop, which may be stuck. The error has the outputs that could not be reached; they
-    /// are tried again until they can.
+    /// for the loop, which may be stuck. The error has the outputs that could not be reached or
+    /// have not confirmed; they are tried again until they do.
     ///
     /// `robot:halt` is published, for children that have hardware of their own.
     pub fn halt(&self) -> Result<(), Vec<DeviceError>> {
+        self.halt_by("the host")
+    }
+
+    /// As [`halt`](Self::halt). The log and the [status](Robot::status) name `who` as its cause.
+    pub fn halt_by(&self, who: &str) -> Result<(), Vec<DeviceError>> {
         if self.is_replay() {
             return Ok(());
         }
-        let is_news = self.hub.rig.intrude(Note::Halt, || self.hub.bar());
+        let is_news = self.hub.bar_from_outside(who);
         if is_news {
-            self.publish(HALT, Signal).ok();
+            self.hub.publish(HALT, Signal);
         }
-        let left_on = self.hub.halt(is_news);
+        let left_on = self.hub.make_safe(is_news.then_some(who));
         if left_on.is_empty() { Ok(()) } else { Err(left_on) }
+    }
+
+    /// The number of halts so far, of any cause. A front end that finds it changed between a
+    /// person's wish to resume and its turn on the loop must not resume.
+    pub fn halts(&self) -> u64 {
+        self.hub.rig.halts.count()
     }
 }
 
@@ -40,74 +50,69 @@ impl Robot {
         self.hub.rig.is_halted()
     }
 
-    /// Ends a halt. What was under way is given up, so nothing moves until it is commanded.
-    /// There is no topic for this, so that no bridge or child can do it.
+    /// Ends a halt. What was under way is given up, so nothing moves until it is commanded. A halt
+    /// that arrives meanwhile stands. There is no topic for this, so that no bridge or child can do it.
     pub fn resume(&mut self) {
         if self.is_halted() && self.is_running() && !self.is_replay() {
-            self.end_halt();
+            self.on_the_loop(Self::end_halt);
         }
     }
 
     pub(crate) fn end_halt(&mut self) {
-        let entered = self.hub.enter();
         self.mark(Mark::Resume);
+        let halt = self.hub.last_halt();
         // What was sent during the halt is dropped under it.
         self.deliver_backlog();
-        self.renew_drivers();
-        let drivers = self.instances.iter().filter(|it| it.drives()).map(|it| &it.cell);
-        for cell in drivers.clone() {
-            let stale = self.workers.get(&cell.id()).map_or(0, worker::Worker::drop_backlog);
-            cell.health.count_drops(stale);
+        let mut instances = std::mem::take(&mut self.instances);
+        let mut frozen =
+            Vec::from_iter(instances.iter_mut().filter(|it| it.cell.gate.heeds_halts()));
+        self.renew_all(
+            frozen.iter_mut().map(|it| &mut **it).filter(|it| cannot_resume(it)).collect(),
+        );
+        for Instance { cell, .. } in frozen.iter() {
+            self.workers.get(&cell.id()).inspect(|it| cell.health.count_drops(it.drop_backlog()));
         }
-        self.hub.rig.end_halt();
-        for cell in drivers {
-            self.hub.pulse.enter(cell.id());
-            match cell.own_lane() {
-                Some(lane) => {
-                    lane.timers.lock().set(worker::RESUME, self.now(), None);
-                    lane.wake();
+        self.hub.rig.halts.end_up_to(halt);
+        for instance in frozen {
+            let (cell, takes_commands) =
+                (&instance.cell, instance.hears().any(|it| is_command(it.name)));
+            match cell.phase() {
+                // It has never run, so it has nothing to give up.
+                Phase::Waiting if cell.traits.is_lazy && cell.generation() == 0 => {
+                    cell.gate.clear(halt)
                 }
-                None => cell.resume(),
+                Phase::Waiting if takes_commands => {}
+                _ => self.get_going(cell),
             }
         }
-        if entered.is_some() {
-            self.hub.pulse.rest();
-        }
-        tracing::info!("resumed; nothing moves until it is commanded");
-    }
-
-    /// Those that take commands then start at their first, as lazy instances do.
-    fn renew_drivers(&mut self) {
-        for instance in self.instances.iter_mut().filter(|it| it.wiring.has_a_driver) {
-            let cell = instance.cell.clone();
-            if cell.is_undone_by_the_halt() {
-                self.hub.pulse.enter(cell.id());
-                cell.stop();
-                match instance.rebuild() {
-                    Ok(()) => cell.state.store(State::Waiting),
-                    Err(error) => cell.fail_for(&error),
-                }
-                self.router.bind_all(instance);
-            }
+        self.instances = instances;
+        if !self.is_halted() {
+            tracing::info!("resumed; nothing moves until it is commanded");
         }
     }
 
-    /// Makes it the first subscriber, so that no handler comes before the outputs.
-    pub(super) fn listen_for_halt(&mut self) {
-        let hub = Arc::downgrade(&self.hub);
-        self.subscribe(HALT, move |_: &Signal, _| {
-            // What cannot be reached is reported there.
-            hub.upgrade().filter(|hub| !hub.rig.is_halted()).map(|hub| hub.halt(hub.bar()));
-            Ok(())
-        });
-    }
-
-    /// Notes an instance that a halt has to freeze.
-    pub(super) fn enlist(&self, instance: &Instance) {
-        if instance.drives() {
-            let takes_commands = instance.hears().any(|topic| is_command(topic.name));
-            let driver = Driver { cell: Arc::downgrade(&instance.cell), takes_commands };
-            self.hub.drivers.lock().insert(instance.cell.id(), driver);
+    /// Only a new struct is sure to have forgotten its moves. It keeps the wires, since closing
+    /// them would let a pin float, and reset an Arduino.
+    fn renew_all(&mut self, instances: Vec<&mut Instance>) {
+        let owners = Vec::from_iter(instances.iter().map(|it| it.cell.owner()));
+        if !owners.is_empty() {
+            self.end_all(
+                instances.iter().map(|it| Ending::of(it, |it| it.make_way(Hook::Stop))).collect(),
+                |_| {},
+            );
         }
+        for instance in instances {
+            self.renew(instance)
+                .and_then(|()| Ok(instance.cell.open_devices()?))
+                .unwrap_or_else(|it| instance.cell.fail_for(&it));
+            self.let_run(instance);
+        }
+        owners.into_iter().rev().for_each(|owner| self.hub.rig.release(owner));
     }
+}
+
+/// The halt has cut its start short, or it has not said how to go on.
+fn cannot_resume(instance: &Instance) -> bool {
+    let phase = instance.cell.phase();
+    phase == Phase::Starting || (phase.has_started() && !instance.wiring.has_on_resume)
 }

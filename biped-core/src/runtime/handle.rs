@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::{CallError, PublishError, Robot, Stopped};
 use crate::bus::payload::Tracked;
-use crate::bus::{Json, normalize};
+use crate::bus::{HALT, Json, normalize};
 use crate::instance::hub::{HOST, Hub, StopCause};
 
 pub(super) type Call = Box<dyn FnOnce(&mut Robot) + Send>;
@@ -24,14 +24,18 @@ pub struct Handle {
 crate::debug::opaque_debug!(Handle);
 
 impl Handle {
-    /// Queues a message.
+    /// Queues a message. On [`HALT`], the robot is halted before this returns.
     pub fn publish(
         &self,
         topic: &str,
         payload: impl Serialize + Send + Sync + 'static,
     ) -> Result<(), PublishError> {
         self.check_running()?;
-        self.hub.publish(&normalize(topic), payload).then_some(()).ok_or(PublishError::Full)
+        let topic = normalize(topic);
+        if topic == HALT && !self.is_replay() && self.hub.bar_from_outside("the host") {
+            self.hub.make_safe(Some("the host"));
+        }
+        self.hub.publish(&topic, payload).then_some(()).ok_or(PublishError::Full)
     }
 
     /// Publishes, and waits up to `patience` for the message to be handled. Returns a line for each

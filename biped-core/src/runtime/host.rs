@@ -50,8 +50,8 @@ impl Robot {
             with_payload(payload, |payload| handler(payload, cx))
         }));
         *cell.module.lock() = Some(module);
-        cell.state.store(State::Running);
         self.admit(&cell);
+        cell.start();
         self.router.subscribe(&cell, &normalize(topic), 0);
         Subscription(cell.id())
     }
@@ -102,7 +102,7 @@ impl Robot {
 
 fn looked_up<T: ?Sized>(cell: &Cell, link: Link<T>) -> Link<T> {
     cell.note_stray();
-    if cell.state.load() == State::Waiting {
+    if cell.state() == State::Waiting {
         cell.start();
     }
     link

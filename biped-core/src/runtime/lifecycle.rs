@@ -6,15 +6,15 @@ use std::time::{Duration, Instant};
 
 use super::members::Ending;
 use super::script::Mark;
-use super::{Robot, RunError, StartError, State};
+use super::{Robot, RunError, StartError};
 use crate::Plan;
 use crate::bus::lane::{Job, Message, TopicRef, queue};
 use crate::bus::payload::parcel;
 use crate::bus::{EXIT, Signal};
 use crate::hal::DeviceError;
 use crate::instance::cell::Cell;
-use crate::instance::ending::LeftOn;
 use crate::instance::hub::{HOST, StopCause};
+use crate::instance::life::{Phase, Transition};
 use crate::plan::Instance;
 
 /// How long messages are still delivered once the robot is asked to stop.
@@ -32,10 +32,8 @@ impl Robot {
         let _entered = self.hub.enter();
         self.mark(Mark::Launch { plan: &plan, keep_going, calls_roll });
         let instances: Vec<_> = plan.instances.into_iter().filter(Instance::is_sound).collect();
-        self.listen_for_halt();
         for instance in &instances {
-            self.admit(&instance.cell);
-            self.enlist(instance);
+            self.admit_instance(instance);
             self.connect(instance);
         }
         let eager = instances.iter().filter(|it| !it.cell.traits.is_lazy && !keep_going);
@@ -114,9 +112,8 @@ impl Robot {
         self.deliver_backlog();
         self.drop_backlog();
         // `exit` is no reason for a lazy instance to start.
-        for cell in self.cells.values() {
-            cell.state.compare_exchange(State::Waiting, State::Stopped).ok();
-        }
+        let waiting = self.cells.values().filter(|cell| cell.phase() == Phase::Waiting);
+        waiting.for_each(|cell| _ = cell.apply(Transition::Stop));
         let (topic, payload) = (TopicRef::Named(EXIT.into()), parcel(Signal));
         queue::admit(Job::Route(Message { topic, sender: HOST, weight: 0, payload }));
         self.deliver_backlog();
@@ -124,7 +121,7 @@ impl Robot {
 
         let endings = self.instances.iter().map(|it| Ending::of(it, Cell::stop)).collect();
         // Their last words, for those that are still running.
-        let mut left_on = self.end_all(endings, |robot| {
+        self.end_all(endings, |robot| {
             if !robot.is_replay() {
                 robot.take_in_messages();
                 robot.route_messages();
@@ -133,7 +130,7 @@ impl Robot {
         Vec::from_iter(self.workers.keys().copied())
             .into_iter()
             .for_each(|id| self.dismiss_thread(id));
-        left_on.extend(self.hub.rig.release_all());
+        let left_on = self.hub.rig.release_all();
         self.hub.has_stopped.store(true, Ordering::SeqCst);
         self.drop_backlog();
         self.calls.1.try_iter().for_each(drop);
@@ -141,14 +138,14 @@ impl Robot {
         self.verdict(left_on)
     }
 
-    fn verdict(&self, left_on: LeftOn) -> Result<(), RunError> {
+    fn verdict(&self, left_on: Vec<DeviceError>) -> Result<(), RunError> {
         match (self.hub.stuck_in.get().cloned(), self.hub.stop_cause.get().cloned()) {
             (Some(instance), _) => Err(RunError::Stuck { instance }),
             (_, Some(StopCause::Failed { instance, message })) => {
                 Err(RunError::Failed { instance, message })
             }
             _ if left_on.is_empty() => Ok(()),
-            _ => Err(RunError::OutputsLeftOn(DeviceError::distinct(left_on))),
+            _ => Err(RunError::OutputsLeftOn(left_on)),
         }
     }
 }

@@ -7,10 +7,10 @@ use super::script::Mark;
 use super::{Robot, RunError};
 use crate::bus::lane::queue;
 use crate::bus::timers::Address;
-use crate::hal::tape::Baton;
+use crate::hal::tape::LoopLock;
 use crate::instance::hub::HOST;
 
-const MESSAGES_PER_TURN: usize = 128;
+pub(super) const MESSAGES_PER_TURN: usize = 128;
 /// A turn of slow handlers ends early, for the timers' sake.
 const LONG_TURN: Duration = Duration::from_millis(10);
 /// How long a run may go on past its end, to finish what was due then.
@@ -28,20 +28,21 @@ pub(super) enum Until {
 
 impl Robot {
     pub(super) fn run_until(&mut self, until: Until) -> Result<(), RunError> {
-        if self.is_replay() {
-            return Ok(());
-        }
-        let _entered = self.hub.enter();
-        let outcome = self.turn_until(until);
-        self.hub.pulse.rest();
+        if self.is_replay() { Ok(()) } else { self.on_the_loop(|robot| robot.turn_until(until)) }
+    }
+
+    /// Makes this thread the main loop's meanwhile, unless it is.
+    pub(super) fn on_the_loop<R>(&mut self, act: impl FnOnce(&mut Self) -> R) -> R {
+        let (entered, outcome) = (self.hub.enter(), act(self));
+        entered.inspect(|_| self.hub.pulse.rest());
         outcome
     }
 
     fn turn_until(&mut self, until: Until) -> Result<(), RunError> {
         let end = if let Until::Time(end) = until { Some(end) } else { None };
-        let mut busy_turns = 0_u32;
+        let (mut busy_turns, is_virtual) = (0_u32, self.hub.clock().is_virtual());
         while self.is_running() && self.hub.stop_cause.get().is_none() {
-            if self.hub.baton().is_some_and(Baton::is_wanted) {
+            if self.hub.loop_lock().is_some_and(LoopLock::is_wanted) {
                 self.hub.meanwhile(|| ());
             }
             // Messages come first, since one of them is most often what ended the wait.
@@ -51,11 +52,12 @@ impl Robot {
             let next_timer = self.keep_time(now);
             let is_attended = self.hub.take_attention();
             if is_attended {
-                self.mark(Mark::Attention);
+                self.mark(Mark::Edges);
+                self.mark(Mark::Failures);
                 self.supervise();
                 self.answer_calls();
             }
-            let next_lapse = self.hub.rig.keep_virtual_leases();
+            let next_lapse = is_virtual.then(|| self.hub.rig.keep_deadlines()).flatten();
 
             if self.hub.clock().has_run_out() {
                 break;
@@ -63,7 +65,7 @@ impl Robot {
             let has_work = !queue::is_empty() || next_timer.is_some_and(|due| due <= now);
             if has_work || is_attended || self.hub.stop_cause.get().is_some() {
                 busy_turns = busy_turns.saturating_add(1);
-                if busy_turns > FREE_VIRTUAL_TURNS && self.hub.clock().is_virtual() {
+                if busy_turns > FREE_VIRTUAL_TURNS && is_virtual {
                     self.hub.clock().delay(VIRTUAL_TURN);
                 }
                 if end.is_some_and(|end| now > end.saturating_add(OVERTIME)) {
@@ -88,7 +90,7 @@ impl Robot {
     }
 
     /// Returns the deadline of the next timer.
-    fn keep_time(&mut self, now: Duration) -> Option<Duration> {
+    pub(super) fn keep_time(&mut self, now: Duration) -> Option<Duration> {
         if self.router.script.is_some() {
             // A turn in which nothing is due leaves no trace.
             let next = self.hub.main.timers.lock().next_deadline();
@@ -121,7 +123,10 @@ impl Robot {
             if instance == HOST {
                 self.restart(handler);
             } else if let Some(cell) = self.cells.get(&instance) {
-                run_timed(&self.hub, cell, handler, None);
+                match self.router.pause.ids.contains(&instance) {
+                    true => cell.owe_timer(handler),
+                    false => run_timed(&self.hub, cell, handler, None),
+                }
             }
         }
     }

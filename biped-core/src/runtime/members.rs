@@ -7,10 +7,12 @@ use std::sync::atomic::Ordering;
 use foldhash::{HashMap, HashSet};
 
 use super::Robot;
-use super::worker::{Task, Worker};
+use super::script::AFTER_A_WAIT;
+use super::worker::{GET_GOING, Task, Worker};
+use crate::Result;
 use crate::bus::{LOG, Text};
 use crate::instance::cell::Cell;
-use crate::instance::ending::LeftOn;
+use crate::instance::life::Transition;
 use crate::plan::Instance;
 
 /// One instance's part in [`Robot::end_all`].
@@ -22,10 +24,7 @@ pub(super) struct Ending {
 }
 
 impl Ending {
-    pub(super) fn of(
-        instance: &Instance,
-        task: impl FnOnce(&Cell) -> LeftOn + Send + 'static,
-    ) -> Self {
+    pub(super) fn of(instance: &Instance, task: impl FnOnce(&Cell) + Send + 'static) -> Self {
         Self {
             cell: instance.cell.clone(),
             providers: instance.providers().map(|cell| cell.name.clone()).collect(),
@@ -44,6 +43,13 @@ impl Robot {
         self.hub.names.lock().insert(self.last_id, cell.name.clone());
     }
 
+    pub(super) fn admit_instance(&mut self, instance: &Instance) {
+        self.admit(&instance.cell);
+        if instance.drives() && !instance.wiring.only_senses {
+            instance.cell.gate.heed(&self.hub.rig.halts);
+        }
+    }
+
     pub(super) fn connect(&mut self, instance: &Instance) {
         self.hub.members.lock().insert(instance.cell.id(), Arc::downgrade(&instance.cell));
         self.router.bind_all(instance);
@@ -59,7 +65,6 @@ impl Robot {
             self.cells.remove(&id);
             self.hub.names.lock().remove(&id);
             self.hub.members.lock().remove(&id);
-            self.hub.drivers.lock().remove(&id);
             self.forget_failures(id);
         }
     }
@@ -78,22 +83,36 @@ impl Robot {
         if let Some(lane) = cell.own_lane().filter(|_| !self.workers.contains_key(&cell.id())) {
             self.workers.insert(cell.id(), Worker::spawn(instance, lane)?);
         }
-        match self.workers.get(&cell.id()) {
-            _ if !wanted => {}
-            Some(worker) => {
-                self.hub.pulse.rest();
-                // A start that takes longer goes on beside the others; its messages wait for it.
-                let start = |cell: &Cell| {
-                    cell.start();
-                    Vec::new()
-                };
-                self.hub.meanwhile(|| worker.give(Box::new(start)).wait());
-            }
-            None => {
-                self.hub.pulse.enter(cell.id());
-                cell.start();
-            }
+        // A start that takes longer goes on beside the others; its messages wait for it.
+        wanted.then(|| self.run_task(cell, Cell::start));
+        Ok(())
+    }
+
+    /// Runs it on the instance's thread, which then waits to be [let run](Self::let_run).
+    pub(super) fn run_task(&mut self, cell: &Cell, task: impl FnOnce(&Cell) + Send + 'static) {
+        if let Some(worker) = self.workers.get(&cell.id()) {
+            self.wait_for(&worker.give(Box::new(task)));
+        } else {
+            self.hub.pulse.enter(cell.id());
+            task(cell);
         }
+        cell.traits.may_block.then(|| self.catch_up(AFTER_A_WAIT));
+    }
+
+    /// Starts or resumes an instance, and waits for no thread.
+    pub(super) fn get_going(&self, cell: &Cell) {
+        self.hub.pulse.enter(cell.id());
+        let Some(lane) = cell.own_lane() else { return cell.start() };
+        lane.timers.lock().set(GET_GOING, self.now(), None);
+        lane.wake();
+    }
+
+    /// Calls `new` again, for an instance that has failed or stopped.
+    pub(super) fn renew(&mut self, instance: &mut Instance) -> Result<()> {
+        self.hub.pulse.enter(instance.cell.id());
+        instance.rebuild()?;
+        self.router.bind_all(instance);
+        instance.cell.apply(Transition::Renew);
         Ok(())
     }
 
@@ -112,12 +131,12 @@ impl Robot {
     ///
     /// Threads end side by side, at the turn of the last. One waits for its own turn only if an
     /// instance still links to it, or if it has the last words of the others to log.
-    pub(super) fn end_all(&mut self, endings: Vec<Ending>, after_each: fn(&mut Self)) -> LeftOn {
+    pub(super) fn end_all(&mut self, endings: Vec<Ending>, after_each: fn(&mut Self)) {
         let mut links = HashMap::<Arc<str>, usize>::default();
         for provider in endings.iter().flat_map(|ending| &ending.providers) {
             *links.entry(provider.clone()).or_default() += 1;
         }
-        let (mut rest, mut left_on) = (endings, Vec::new());
+        let mut rest = endings;
         while let Some(last) = rest.pop() {
             let has_thread = |ending: &Ending| self.workers.contains_key(&ending.cell.id());
             let can_join = |it: &mut Ending| {
@@ -133,34 +152,30 @@ impl Robot {
                 links.entry(provider.clone()).and_modify(|count| *count -= 1);
             }
             let count = together.len();
-            left_on.extend(self.end_together(together));
+            self.end_together(together);
             (0..count).for_each(|_| after_each(self));
         }
         self.catch_up("");
-        left_on
     }
 
-    fn end_together(&mut self, endings: Vec<Ending>) -> LeftOn {
-        let (mut left_on, mut pending) = (Vec::new(), Vec::new());
+    fn end_together(&mut self, endings: Vec<Ending>) {
+        let mut pending = Vec::new();
         for Ending { cell, task, .. } in endings {
             if let Some(worker) = self.workers.get(&cell.id()) {
                 pending.push((worker.give(task), cell));
             } else {
                 self.catch_up(&cell.name);
                 self.hub.pulse.enter(cell.id());
-                left_on.extend(task(&cell));
+                task(&cell);
             }
         }
         for (pending, cell) in pending {
-            // This wait has a limit of its own, so it is not a stuck loop.
-            self.hub.pulse.rest();
-            let outcome = self.hub.meanwhile(|| pending.wait());
+            let is_done = self.wait_for(&pending);
             self.hub.pulse.enter(cell.id());
-            left_on.extend(outcome.unwrap_or_else(|| {
+            if !is_done {
                 self.dismiss_thread(cell.id());
-                cell.abandon()
-            }));
+                cell.abandon();
+            }
         }
-        left_on
     }
 }

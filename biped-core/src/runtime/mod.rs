@@ -11,6 +11,7 @@ mod main_loop;
 mod members;
 mod near_miss;
 mod pace;
+mod pause;
 mod reload;
 mod robot;
 mod router;
@@ -34,5 +35,5 @@ pub use robot::Robot;
 pub use status::{InstanceStatus, Status};
 
 pub use crate::event::{Event, EventKind};
-pub use crate::instance::health::State;
+pub use crate::instance::life::State;
 pub use crate::instance::part::Part;

@@ -27,7 +27,7 @@ pub struct Changes {
 impl Robot {
     /// Makes the robot match `plan`. Only the instances that changed, and those that depend on
     /// them, are touched. No output changes until all of the new ones have started; if one does
-    /// not, the old ones run on.
+    /// not, or a halt comes meanwhile, the old ones stay.
     ///
     /// A robot that was told to keep going still accepts the errors that it started with.
     pub fn reload(&mut self, plan: Plan) -> Result<Changes, ReloadError> {
@@ -45,19 +45,15 @@ impl Robot {
         if !self.tolerates(&errors) || self.would_lose_an_instance(&plan) {
             return Err(ReloadError::Config(errors));
         }
-        self.switch_to(plan).inspect(|_| self.tolerated = grave)
+        self.on_the_loop(|robot| robot.switch_to(plan)).inspect(|_| self.tolerated = grave)
     }
 
     pub(crate) fn switch_to(&mut self, plan: Plan) -> Result<Changes, ReloadError> {
-        let entered = self.hub.enter();
         self.mark(Mark::Reload(&plan));
         // What was sent under the old config is handled under it.
         self.deliver_backlog();
         let outcome = self.apply(plan.instances.into_iter().filter(Instance::is_sound).collect());
         self.names.take();
-        if entered.is_some() {
-            self.hub.pulse.rest();
-        }
         outcome
     }
 

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 
 use super::EventKind;
 use super::near_miss::NearMisses;
+use super::pause::Pause;
 use super::script::{Mark, Script};
 use crate::bus::lane::{Lane, Message, TopicRef};
 use crate::bus::payload::{Parcel, Shared, parcel, unshared};
@@ -32,6 +33,7 @@ pub(crate) struct Router {
     by_topic: HashMap<Arc<str>, u32>,
     patterns: Vec<(Box<str>, Subscriber)>,
     near_misses: NearMisses,
+    pub(super) pause: Pause,
     pub(super) routed: u64,
 }
 
@@ -58,10 +60,19 @@ struct OwnThread {
 
 impl Router {
     pub(super) fn new(hub: Arc<Hub>, script: Option<Arc<dyn Script>>) -> Self {
-        let (routes, by_topic, patterns, near_misses) = Default::default();
+        let (routes, by_topic, patterns, near_misses, pause) = Default::default();
         let is_watched = script.is_some() || hub.rig.recorder.wants_messages;
-        let mut router =
-            Self { hub, script, is_watched, routes, by_topic, patterns, near_misses, routed: 0 };
+        let mut router = Self {
+            hub,
+            script,
+            is_watched,
+            routes,
+            by_topic,
+            patterns,
+            near_misses,
+            pause,
+            routed: 0,
+        };
         for topic in TICKS {
             router.resolve(topic);
         }
@@ -117,7 +128,6 @@ impl Router {
         }
     }
 
-    #[cfg(feature = "record")]
     pub(crate) fn topic_of<'m>(&'m self, message: &'m Message) -> &'m str {
         match &message.topic {
             TopicRef::Resolved(index) => &self.routes[*index as usize].topic,
@@ -138,7 +148,7 @@ impl Router {
             payload: parcel(Tick {}),
         };
         let Route { topic, subscribers } = &mut self.routes[tick];
-        for subscriber in subscribers {
+        for subscriber in subscribers.iter_mut().filter(|it| !self.pause.ids.contains(&it.id)) {
             match &mut subscriber.own_thread {
                 None => subscriber.run(&self.hub, &Incoming { topic, message: &message }, true),
                 Some(thread) if thread.last_tick.strong_count() == 0 => {

@@ -12,6 +12,9 @@ use crate::hal::tape::Tape;
 use crate::instance::hub::Hub;
 use crate::plan::Instance;
 
+/// For [`Script::catch_up`], after a wait for an instance's thread.
+pub(crate) const AFTER_A_WAIT: &str = "\0";
+
 pub(crate) trait Script: Tape {
     fn mark(&self, hub: &Arc<Hub>, mark: Mark<'_>);
     /// A message is about to be routed, by this route if its topic has one.
@@ -19,7 +22,7 @@ pub(crate) trait Script: Tape {
     /// Comes before an instance is started or ended, and with no name after a backlog. A replay
     /// here does all that had happened by then.
     fn catch_up(&self, robot: &mut Robot, instance: &str);
-    /// Whether this instance, which is played, made a reload fail.
+    /// Whether this instance, which is played, made a reload fail; or with no name, a halt.
     fn was_refused_by(&self, instance: &str) -> bool;
 }
 
@@ -38,7 +41,8 @@ pub(crate) enum Mark<'a> {
     },
     Timers(Duration),
     Fires(Address),
-    Attention,
+    Edges,
+    Failures,
     Resume,
     Reload(&'a Plan),
     Refusal(&'a str),

@@ -22,6 +22,9 @@ pub struct Status {
     /// Whether it is [halted](super::Handle::halt).
     #[serde(default)]
     pub halted: bool,
+    /// Who has halted it: the full name of an instance, or a front end.
+    #[serde(default)]
+    pub halted_by: Option<String>,
     /// Each instance, in order of start.
     pub instances: Vec<InstanceStatus>,
 }
@@ -63,6 +66,7 @@ impl Robot {
             messages: self.router.routed,
             drops: self.hub.dropped.load(Ordering::Relaxed),
             halted: self.is_halted(),
+            halted_by: self.hub.halted_by.lock().clone(),
             instances: self.instances().map(|instance| self.status_of(instance)).collect(),
         }
     }
@@ -73,7 +77,7 @@ impl Robot {
         InstanceStatus {
             name: instance.name().to_owned(),
             path: instance.path().to_owned(),
-            state: cell.state.load(),
+            state: cell.state(),
             restarts: self.records.get(&cell.id()).map_or(0, |record| record.restarts),
             errors: errors.total,
             last_error: errors.last.clone(),
@@ -88,5 +92,5 @@ impl Robot {
 
 /// A motor's last speed would be a lie once it has been switched off behind its back.
 pub(super) fn shown(cell: &Cell, reading: &ReadingInfo) -> Value {
-    if cell.state.load() == State::Running { reading.value() } else { Value::Null }
+    if cell.state() == State::Running { reading.value() } else { Value::Null }
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Robot, State, worker};
+use super::Robot;
 use crate::bus::timers::Address;
 use crate::instance::cell::Cell;
 use crate::instance::hub::{HOST, StopCause};
+use crate::instance::life::{Phase, Transition};
 use crate::schema::entry::OnFailure;
 
 /// The wait before a restart. It doubles with each failure in a row.
@@ -38,12 +39,13 @@ impl Robot {
     }
 
     pub(super) fn judge_failure(&mut self, id: u32) {
-        let has_failed = |cell: &Arc<Cell>| cell.state.load() == State::Restarting;
+        let has_failed = |cell: &Arc<Cell>| cell.phase() == Phase::Failed;
         let Some(cell) = self.cells.get(&id).cloned().filter(has_failed) else { return };
         let (name, now) = (&cell.name, cell.clock(&self.hub).now());
         let Some(index) = self.position(id) else {
             // A host's closure cannot be made anew.
-            return cell.state.store(State::Disabled);
+            cell.apply(Transition::Disable);
+            return;
         };
         let record = self.records.entry(id).or_default();
         if now.saturating_sub(record.last_restart) > HEALTHY_AFTER {
@@ -67,7 +69,7 @@ impl Robot {
                 self.hub.request_stop(StopCause::Failed { instance, message });
             }
         }
-        cell.state.store(State::Disabled);
+        cell.apply(Transition::Disable);
     }
 
     pub(super) fn forget_failures(&mut self, id: u32) {
@@ -76,27 +78,24 @@ impl Robot {
     }
 
     pub(super) fn restart(&mut self, id: u32) {
-        let Some(instance) = self.position(id).map(|index| &mut self.instances[index]) else {
-            return;
+        let Some(index) = self.position(id) else {
+            // A reload has taken it out, and may yet put it back.
+            return self.hub.main.timers.lock().set(
+                restart_timer(id),
+                self.now() + FIRST_BACK_OFF,
+                None,
+            );
         };
-        let now = instance.cell.clock(&self.hub).now();
-        let record = self.records.entry(id).or_default();
-        record.restarts += 1;
-        record.last_restart = now;
-        self.hub.pulse.enter(id);
-        let cell = instance.cell.clone();
-        if let Err(error) = instance.rebuild() {
+        let mut instance = self.instances.remove(index);
+        let (cell, record) = (instance.cell.clone(), self.records.entry(id).or_default());
+        (record.restarts, record.last_restart) = (record.restarts + 1, cell.clock(&self.hub).now());
+        let renewed = self.renew(&mut instance);
+        self.instances.insert(index, instance);
+        if let Err(error) = renewed {
             cell.report(&format!("failed: {error}"));
             return self.judge_failure(id);
         }
-        self.router.bind_all(instance);
-        cell.state.store(State::Waiting);
-        match cell.own_lane() {
-            Some(lane) => {
-                lane.timers.lock().set(worker::START, now, None);
-                lane.wake();
-            }
-            None => cell.start(),
-        }
+        cell.gate.reset(false);
+        self.get_going(&cell);
     }
 }

@@ -1,18 +1,22 @@
 //! Puts one set of instances in the place of another, wholly or not at all.
 //!
-//! The loop stands still meanwhile, so no message or timer of either set is handled. The new set
-//! starts with its writes held, beside all of the old one that need not stop first. Only then is
-//! it decided which of the two sets ends.
+//! No message or timer of either set is handled meanwhile. The new set starts with its writes
+//! buffered, beside all of the old one that need not stop first. Only then is it decided which of
+//! the two sets ends.
+
+use std::sync::atomic::Ordering;
 
 use foldhash::{HashMap, HashSet};
 
 use super::members::Ending;
 use super::script::Mark;
-use super::{ReloadError, Robot, State};
+use super::{ReloadError, Robot};
 use crate::Handover;
 use crate::bus::lane::{Job, queue};
 use crate::hal::rig::Owner;
+use crate::instance::any_module::Hook;
 use crate::instance::cell::Cell;
+use crate::instance::life::Phase;
 use crate::plan::Instance;
 
 pub(super) struct Swap {
@@ -26,40 +30,47 @@ struct Old {
     instance: Instance,
     /// What its hardware is registered under, which outlasts its `stop` here.
     owner: Owner,
-    was: State,
-    /// Whether it has been asked to make way, and so has its thread waiting.
-    is_paused: bool,
+    has_run: bool,
 }
 
 impl Swap {
     pub(super) fn new(old: Vec<Instance>, new: Vec<Instance>) -> Self {
         let predecessors = predecessors(&old, &new);
         let old = old.into_iter().map(|instance| {
-            let (owner, was) = (instance.cell.owner(), instance.cell.state.load());
-            Old { instance, owner, was, is_paused: false }
+            let (owner, has_run) = (instance.cell.owner(), instance.cell.phase() != Phase::Waiting);
+            Old { instance, owner, has_run }
         });
         Self { old: old.collect(), new, predecessors }
     }
 
     /// Returns the set that stays.
     pub(super) fn run(mut self, robot: &mut Robot) -> (Vec<Instance>, Result<(), ReloadError>) {
-        robot.hub.rig.begin_trial();
-        let outcome = self.try_out(robot);
-        if let Err(ReloadError::RolledBack { instance, .. }) = &outcome {
-            robot.mark(Mark::Refusal(instance));
+        robot.hub.is_on_trial.store(true, Ordering::SeqCst);
+        for new in &self.new {
+            robot.admit_instance(new);
+            new.cell.gate.reset(true);
         }
-        (if outcome.is_ok() { self.accept(robot) } else { self.refuse(robot) }, outcome)
+        robot.pause(self.old.iter().map(|old| &old.instance).chain(&self.new));
+        let outcome = self.try_out(robot);
+        // A start that has failed in a halt has most likely failed for it.
+        let outcome = check_not_halted(robot).and(outcome);
+        match &outcome {
+            Err(ReloadError::RolledBack { instance, .. }) => robot.mark(Mark::Refusal(instance)),
+            Err(_) => robot.mark(Mark::Refusal("")),
+            Ok(()) => {}
+        }
+        let staying = if outcome.is_ok() { self.accept(robot) } else { self.refuse(robot) };
+        robot.hub.rig.end_trial();
+        // The halt may have come while an output was between two owners.
+        robot.is_halted().then(|| robot.hub.make_safe(None));
+        (staying, outcome)
     }
 
     /// What disturbs least comes first: opening devices, then starting those without hardware.
     fn try_out(&mut self, robot: &mut Robot) -> Result<(), ReloadError> {
-        for new in &self.new {
-            robot.admit(&new.cell);
-            robot.enlist(new);
-        }
         // The successor of a lazy instance that has started has its outputs to look after.
         let is_wanted = |(new, old): (&Instance, Option<&Old>)| {
-            !new.cell.traits.is_lazy || old.is_some_and(|old| old.was != State::Waiting)
+            !new.cell.traits.is_lazy || old.is_some_and(|old| old.has_run)
         };
         for (new, _) in self.pairs().filter(|&pair| is_wanted(pair)) {
             robot.hub.pulse.enter(new.cell.id());
@@ -70,13 +81,14 @@ impl Swap {
         let entangled = self.entangled();
         for is_entangled in [false, true] {
             let is_due = |instance: &Instance| entangled.contains(instance.name()) == is_entangled;
+            check_not_halted(robot)?;
             self.make_way(robot, is_due);
             for (new, old) in self.pairs().filter(|(new, _)| is_due(new)) {
                 old.iter().for_each(|old| new.cell.succeed(&old.instance.cell));
                 let started = robot.start(new, is_wanted((new, old)));
                 started
                     .map_err(|error| refusal(new, format!("cannot have its thread: {error}")))?;
-                if new.cell.state.load() == State::Restarting {
+                if new.cell.phase() == Phase::Failed {
                     return Err(refusal(new, new.cell.last_error()));
                 }
                 as_recorded(robot, new)?;
@@ -100,54 +112,51 @@ impl Swap {
         names
     }
 
-    fn make_way(&mut self, robot: &mut Robot, is_due: impl Fn(&Instance) -> bool) {
+    fn make_way(&self, robot: &mut Robot, is_due: impl Fn(&Instance) -> bool) {
         // A provider stops last, so if it may stop now, those that link to it must.
         let (mut may_stop, mut endings) = (HashSet::default(), Vec::new());
-        for old in self.old.iter_mut().filter(|old| is_due(&old.instance)) {
-            let must_stop = old.instance.depends_on().any(|provider| may_stop.contains(provider));
-            if must_stop || !old.instance.cell.has_reload_handler() {
-                may_stop.insert(old.instance.cell.name.clone());
-            }
-            robot.hub.rig.hold(old.owner);
-            old.is_paused = true;
-            endings.push(Ending::of(&old.instance, move |cell| cell.make_way(must_stop)));
+        for Old { instance, .. } in self.old.iter().filter(|old| is_due(&old.instance)) {
+            let must_stop = instance.depends_on().any(|provider| may_stop.contains(provider));
+            may_stop.extend((must_stop || !instance.wiring.has_on_reload).then(|| instance.name()));
+            instance.cell.gate.reset(true);
+            let hook = if must_stop { Hook::Leave(Handover::Left) } else { Hook::StopEarly };
+            endings.push(Ending::of(instance, move |cell| cell.make_way(hook)));
         }
         robot.end_all(endings, |_| {});
     }
 
     /// An output that cannot be made safe has been reported; the reload goes on.
     fn accept(self, robot: &mut Robot) -> Vec<Instance> {
-        let new_ids = ids(&self.new);
-        let mut first_words = queue::extract(&robot.hub.main, |sender| new_ids.contains(&sender));
-        // As if they had started in the config's order, and after the old ones had stopped.
-        first_words.sort_by_key(|message| message.sender);
-        for Old { instance, owner, .. } in self.old.iter().rev() {
-            robot.hub.pulse.enter(owner.id);
-            if let Err(error) = robot.hub.rig.let_through(*owner) {
-                instance.cell.report(&format!("while stopping: {error}"));
-            }
+        robot.hub.rig.accept_trial();
+        for &Old { ref instance, owner, .. } in self.old.iter().rev() {
+            robot.run_task(&instance.cell, move |cell| {
+                let sent = cell.hub().map_or(Ok(()), |hub| hub.rig.open_gate(owner, &cell.gate));
+                sent.unwrap_or_else(|error| cell.report(&format!("while stopping: {error}")));
+            });
         }
         let replaced: HashSet<_> = self.new.iter().map(Instance::name).collect();
         let taken = self
             .pairs()
             .filter_map(|(new, old)| old.filter(|old| carries_on(new, &old.instance, &replaced)));
         let taken: HashSet<_> = taken.map(|old| old.owner.id).collect();
-        let retire = |old: &Old| {
-            let owner = old.owner;
+        let retire = |&Old { ref instance, owner, .. }: &Old| {
             let handover = if taken.contains(&owner.id) { Handover::Taken } else { Handover::Left };
-            Ending::of(&old.instance, move |cell| {
-                let mut left_on = cell.retire(handover);
-                left_on.extend(cell.hub().into_iter().flat_map(|hub| hub.rig.release(owner)));
-                left_on
+            let has_on_reload = instance.wiring.has_on_reload;
+            Ending::of(instance, move |cell| {
+                cell.retire(handover, has_on_reload);
+                cell.hub().inspect(|hub| hub.rig.release(owner));
             })
         };
         robot.end_all(self.old.iter().map(retire).collect(), |_| {});
         // One that was left behind after its `stop` has not released its own.
-        self.old.iter().rev().for_each(|old| drop(robot.hub.rig.release(old.owner)));
+        self.old.iter().rev().for_each(|old| robot.hub.rig.release(old.owner));
         robot.dismiss(&ids(self.old.iter().map(|old| &old.instance)));
 
-        robot.end_trial();
-        robot.hub.main.take_all().for_each(queue::admit);
+        robot.go_on_with(&self.new);
+        // As if they had started in the config's order, and after the old ones had stopped.
+        let new_ids = ids(&self.new);
+        let mut first_words = queue::extract(&robot.hub.main, |sender| new_ids.contains(&sender));
+        first_words.sort_by_key(|message| message.sender);
         first_words.into_iter().map(Job::Route).for_each(queue::admit);
         for new in &self.new {
             robot.connect(new);
@@ -162,52 +171,41 @@ impl Swap {
         let mut silenced = ids(&self.new);
         robot.dismiss(&silenced);
 
-        let disturbed = self.old.iter_mut().filter(|old| robot.hub.rig.is_disturbed(old.owner));
-        let stop = |old: &mut Old| {
-            old.is_paused = true;
-            Ending::of(&old.instance, |cell| cell.make_way(true))
-        };
+        let disturbed = self.old.iter().filter(|old| robot.hub.rig.is_disturbed(old.owner));
+        let stop =
+            |old: &Old| Ending::of(&old.instance, |it| it.make_way(Hook::Leave(Handover::Left)));
         robot.end_all(disturbed.map(stop).collect(), |_| {});
-        let has_stopped = |old: &&mut Old| old.instance.cell.state.load() == State::Stopped;
+        let has_stopped = |old: &&mut Old| old.instance.cell.phase() == Phase::Stopped;
         let mut stopped: Vec<_> = self.old.iter_mut().filter(has_stopped).collect();
         silenced.extend(stopped.iter().map(|old| old.owner.id));
-        queue::discard(&robot.hub.main, |sender| silenced.contains(&sender));
+        robot.discard(&silenced);
 
-        // Still on trial, so that each takes its own wires over as they are.
-        if robot.hub.stop_cause.get().is_none() {
-            stopped.iter_mut().for_each(|old| robot.bring_back(&mut old.instance));
+        // On trial, so that each takes its own wires over as they are.
+        for Old { instance, .. } in stopped.iter_mut().map(|old| &mut **old) {
+            instance.cell.gate.reset(true);
+            if robot.hub.stop_cause.get().is_none()
+                && let Err(error) = robot.renew(instance).and_then(|()| {
+                    instance.cell.open_devices()?;
+                    Ok(robot.start(instance, true)?)
+                })
+            {
+                instance.cell.fail_for(&error);
+            }
         }
-        stopped.iter().rev().for_each(|old| drop(robot.hub.rig.release(old.owner)));
-        robot.end_trial();
-        self.old.iter().filter(|old| old.is_paused).for_each(|old| robot.let_run(&old.instance));
-        self.old.into_iter().map(|old| old.instance).collect()
+        stopped.iter().rev().for_each(|old| robot.hub.rig.release(old.owner));
+        let staying = Vec::from_iter(self.old.into_iter().map(|old| old.instance));
+        robot.go_on_with(&staying);
+        staying.iter().for_each(|instance| robot.let_run(instance));
+        staying
     }
 }
 
 impl Robot {
-    fn bring_back(&mut self, instance: &mut Instance) {
-        let cell = instance.cell.clone();
-        let revived = instance.rebuild().and_then(|()| {
-            self.router.bind_all(instance);
-            cell.state.store(State::Waiting);
-            Ok(self.start(instance, true)?)
-        });
-        if let Err(error) = revived {
-            cell.state.store(State::Disabled);
-            cell.report(&format!("could not be brought back: {error}"));
-        }
-    }
-
-    /// An instance whose held writes do not get through has failed.
-    fn end_trial(&mut self) {
-        for owner in self.hub.rig.end_trial() {
-            self.hub.pulse.enter(owner.id);
-            if let (Err(error), Some(cell)) =
-                (self.hub.rig.let_through(owner), self.cells.get(&owner.id))
-            {
-                cell.fail_for(&error.into());
-            }
-        }
+    /// Ends the trial, and sends what the instances that stay have written meanwhile.
+    fn go_on_with(&mut self, staying: &[Instance]) {
+        self.hub.is_on_trial.store(false, Ordering::SeqCst);
+        staying.iter().for_each(|instance| self.run_task(&instance.cell, Cell::open_gate));
+        self.end_pause();
     }
 }
 
@@ -224,7 +222,7 @@ fn predecessors(old: &[Instance], new: &[Instance]) -> Vec<Option<usize>> {
 
 fn carries_on(new: &Instance, old: &Instance, replaced: &HashSet<&str>) -> bool {
     new.module() == old.module()
-        && new.cell.state.load() == State::Running
+        && new.cell.phase().has_started()
         && old.claims().all(|claim| new.claims().any(|it| it == claim))
         && old.depends_on().eq(new.depends_on())
         && old.depends_on().all(|provider| !replaced.contains(provider))
@@ -232,6 +230,13 @@ fn carries_on(new: &Instance, old: &Instance, replaced: &HashSet<&str>) -> bool 
 
 fn ids<'a>(instances: impl IntoIterator<Item = &'a Instance>) -> HashSet<u32> {
     instances.into_iter().map(|instance| instance.cell.id()).collect()
+}
+
+/// In a replay, the recording says whether a halt came in time.
+fn check_not_halted(robot: &Robot) -> Result<(), ReloadError> {
+    let replay = robot.router.script.as_ref().filter(|_| robot.is_replay());
+    let is_halted = replay.map_or(robot.is_halted(), |script| script.was_refused_by(""));
+    if is_halted { Err(ReloadError::Halted) } else { Ok(()) }
 }
 
 /// In a replay, an instance that is played cannot fail by itself.

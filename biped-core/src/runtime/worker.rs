@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use crossbeam_channel::{Receiver, Sender, TryRecvError};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
 use parking_lot::MutexGuard;
 
 use super::pace::Pace;
@@ -14,7 +14,6 @@ use crate::bus::lane::{Job, Lane, TopicRef};
 use crate::bus::timers::Address;
 use crate::instance::Incoming;
 use crate::instance::cell::Cell;
-use crate::instance::ending::LeftOn;
 use crate::instance::hub::HOST;
 use crate::plan::Instance;
 
@@ -25,14 +24,11 @@ const LAST_MESSAGES: Duration = Duration::from_millis(300);
 /// More than can be pending, since a thread that leaves a task undone is given up.
 const MAX_ORDERS: usize = 8;
 
-/// As a timer on a worker's loop, this starts its instance.
-pub(super) const START: Address = Address { instance: HOST, handler: 0 };
-
-/// And this lets it go on after a halt.
-pub(super) const RESUME: Address = Address { instance: HOST, handler: 1 };
+/// As a timer on a worker's loop, this starts or resumes its instance.
+pub(super) const GET_GOING: Address = Address { instance: HOST, handler: 0 };
 
 /// A step in an instance's life, to be taken on its own thread if it has one.
-pub(super) type Task = Box<dyn FnOnce(&Cell) -> LeftOn + Send>;
+pub(super) type Task = Box<dyn FnOnce(&Cell) + Send>;
 
 enum Order {
     /// Handle messages and timers until the next order.
@@ -40,7 +36,7 @@ enum Order {
     Do {
         task: Task,
         given: Instant,
-        reply: Sender<LeftOn>,
+        reply: Sender<()>,
     },
 }
 
@@ -53,13 +49,16 @@ pub(super) struct Worker {
 /// A task that a thread has been given.
 pub(super) struct Pending {
     given: Instant,
-    reply: Receiver<LeftOn>,
+    reply: Receiver<()>,
 }
 
 impl Pending {
-    /// Gives `None` if the thread is late.
-    pub(super) fn wait(self) -> Option<LeftOn> {
-        self.reply.recv_deadline(self.given + PATIENCE).ok()
+    /// Whether the thread has done it in time, once that is known.
+    pub(super) fn wait(&self, at_most: Duration) -> Option<bool> {
+        match self.reply.recv_timeout(at_most) {
+            Err(RecvTimeoutError::Timeout) if self.given.elapsed() < PATIENCE => None,
+            reply => Some(reply.is_ok()),
+        }
     }
 }
 
@@ -126,8 +125,9 @@ impl OwnLoop {
             next = match order {
                 Order::Run => self.run(),
                 Order::Do { task, reply, .. } => {
+                    task(&self.cell);
                     // Nobody listens if the main loop has given up on this thread.
-                    reply.send(task(&self.cell)).ok();
+                    reply.send(()).ok();
                     self.orders.recv().ok()
                 }
             };
@@ -162,8 +162,7 @@ impl OwnLoop {
 
     fn fire(&self, address: Address) {
         match address {
-            START => self.cell.start(),
-            RESUME => self.cell.resume(),
+            GET_GOING => self.cell.start(),
             _ => drop(self.cell.timed_call(address.handler, None)),
         }
     }

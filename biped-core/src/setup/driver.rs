@@ -27,15 +27,11 @@ impl<M: 'static> Setup<'_, M> {
     /// Says how a driver is made from its handles, for one that talks to its chip in its
     /// constructor. `make` runs just before `start`. If it fails, so does the instance, and neither
     /// `start` nor `stop` runs.
-    ///
-    /// A halt sends the [safe writes](Self::when_off), which may undo what `make` has set up. So an
-    /// instance that has any, and no [`on_resume`](Self::on_resume), is made anew after one.
     pub fn driver<D: Send + 'static>(
         &mut self,
         make: impl FnOnce(&mut Context) -> Result<D> + Send + 'static,
     ) -> Driver<D> {
         let delivered = Arc::new(Mutex::new(None));
-        self.wiring.has_a_driver = true;
         let slot = delivered.clone();
         let deliver = move |cx: &mut Context| make(cx).map(|driver| *slot.lock() = Some(driver));
         push_sparingly(&mut self.declared.unmade_drivers, Some(Box::new(deliver)));

@@ -7,7 +7,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::Setup;
-use crate::hal::{Change, Edge, InputPin};
+use crate::hal::{Change, Edge, InputPin, Pin};
 use crate::{Context, Result, Timer};
 
 /// For each listener. Then its oldest gives way, so that the last one always tells the level.
@@ -31,7 +31,8 @@ impl<M: 'static> Setup<'_, M> {
     /// As [`on_edge`](Self::on_edge), with the time of each change. The changes of all of the
     /// instance's inputs come in the order in which they happened.
     ///
-    /// With a `debounce`, a change is told once the new level has held for that long.
+    /// With a `debounce`, a change is told once the new level has held for that long. After a halt
+    /// or a reload, each input whose level is not the one last told tells its last change.
     pub fn on_change(
         &mut self,
         input: &InputPin,
@@ -39,7 +40,13 @@ impl<M: 'static> Setup<'_, M> {
         handler: impl FnMut(&mut M, Change, &mut Context) -> Result<()> + Send + 'static,
     ) {
         let edges = self.declared.edges.take().unwrap_or_else(|| self.new_edges());
-        let listener = Listener { handler: Box::new(handler), debounce, told: None, latest: None };
+        let listener = Listener {
+            handler: Box::new(handler),
+            pin: input.pin,
+            debounce,
+            told: None,
+            latest: None,
+        };
         edges.listeners.lock().push(listener);
         let (index, queue) = (edges.queue.lock().add_listener(), edges.queue.clone());
         let (arrived, cell) = (edges.arrived.clone(), Arc::downgrade(self.cell));
@@ -87,10 +94,45 @@ impl<M> Edges<M> {
         Self { queue, listeners, arrived: arrived.clone(), settled: settled.clone() }
     }
 
-    /// Forgets the changes that have not been told yet.
-    pub(super) fn forget(&self) {
+    fn missed_by(&self, index: usize, listener: &Listener<M>) -> Option<Change> {
+        let queue = self.queue.lock();
+        let queued = queue.changes.iter().filter(|&&(its, _)| its == index).map(|&(_, it)| it);
+        let mut untold = listener.latest.into_iter().chain(queued).peekable();
+        let known = listener.told.unwrap_or(opposite(untold.peek()?.edge));
+        untold.last().filter(|last| last.edge != known)
+    }
+
+    pub(super) fn missed(&self) -> Vec<(Pin, Change)> {
+        let listeners = self.listeners.lock();
+        listeners
+            .iter()
+            .enumerate()
+            .filter_map(|(index, it)| Some((it.pin, self.missed_by(index, it)?)))
+            .collect()
+    }
+
+    /// What it has heard by itself is newer.
+    pub(super) fn inherit(&self, missed: &[(Pin, Change)]) {
+        for (index, listener) in self.listeners.lock().iter().enumerate() {
+            let (mut queue, own) =
+                (self.queue.lock(), missed.iter().find(|it| it.0 == listener.pin));
+            if let Some(&(_, change)) = own.filter(|_| queue.counts[index] == 0) {
+                queue.push(index, change);
+                self.arrived.soon();
+            }
+        }
+    }
+
+    /// Tells at once which levels are new, and forgets how they came to be so.
+    pub(super) fn tell_missed(&self, module: &mut M, cx: &mut Context) -> Result<()> {
+        let mut listeners = self.listeners.lock();
+        for (index, listener) in listeners.iter_mut().enumerate() {
+            listener.latest = self.missed_by(index, listener);
+        }
         while self.queue.lock().pop().is_some() {}
-        self.listeners.lock().iter_mut().for_each(|it| (it.told, it.latest) = (None, None));
+        let mut missed = Vec::from_iter(listeners.iter_mut());
+        missed.sort_by_key(|listener| listener.latest.map(|change| change.time));
+        missed.into_iter().map(|listener| listener.tell(module, cx)).fold(Ok(()), Result::and)
     }
 
     fn deliver(&self, module: &mut M, cx: &mut Context) -> Result<()> {
@@ -126,8 +168,13 @@ impl<M> Edges<M> {
     }
 }
 
+fn opposite(edge: Edge) -> Edge {
+    if edge == Edge::Rising { Edge::Falling } else { Edge::Rising }
+}
+
 struct Listener<M> {
     handler: Handler<M>,
+    pin: Pin,
     debounce: Duration,
     /// The edge that led to the level that the module knows of.
     told: Option<Edge>,
@@ -142,10 +189,11 @@ impl<M> Listener<M> {
 
     fn take(&mut self, change: Change, module: &mut M, cx: &mut Context) -> Result<()> {
         if self.debounce.is_zero() {
-            return (self.handler)(module, change, cx);
+            self.latest = Some(change);
+            return self.tell(module, cx);
         }
-        let before = if change.edge == Edge::Rising { Edge::Falling } else { Edge::Rising };
-        self.latest = (*self.told.get_or_insert(before) != change.edge).then_some(change);
+        let known = *self.told.get_or_insert(opposite(change.edge));
+        self.latest = (known != change.edge).then_some(change);
         Ok(())
     }
 

@@ -9,7 +9,8 @@ use super::wiring::{Claim, Usage, push_sparingly};
 use crate::config::Place;
 use crate::config::suggest::quoted;
 use crate::error::Spot;
-use crate::hal::port::AnyPort;
+use crate::hal::device::{Device, I2cDevice};
+use crate::hal::port::Port;
 use crate::hal::{
     Bias, Branch, EventDevice, I2c, I2cAddress, I2cSwitch, InputPin, Lease, Need, OutputPin, Pin,
     Pwm, Resource, SafeWrite, Serial, Spi, SpiMode,
@@ -18,33 +19,39 @@ use crate::{Error, Link, Result};
 
 /// Claiming hardware. A clash with another claim is reported once the whole robot is known.
 impl<M: 'static> Setup<'_, M> {
-    fn hold<H>(&mut self, (handle, port): (H, Arc<dyn AnyPort>), usage: Usage) -> Result<H> {
-        let (resource, spot) = (port.resource().clone(), self.spot.clone());
-        self.wiring.claims.push(Claim { resource, spot, usage });
-        self.declared.hardware.ports.push(port);
-        Ok(handle)
+    fn claim(&mut self, device: Device, usage: Usage) -> Arc<Port> {
+        let (port, spot) = (Port::new(device), self.spot.clone());
+        self.wiring.claims.push(Claim { resource: (*port.resource).clone(), spot, usage });
+        self.declared.hardware.ports.push_mut(port).clone()
+    }
+
+    fn output(&mut self, pin: Pin, idle: bool) -> OutputPin {
+        OutputPin { port: self.claim(Device::Output { pin, idle }, Usage::Exclusive), level: idle }
     }
 
     /// Claims an output that is low while the instance is not running.
     pub fn output_pin(&mut self, pin: Pin) -> Result<OutputPin> {
-        self.hold(OutputPin::claim(pin, false), Usage::Exclusive)
+        Ok(self.output(pin, false))
     }
 
     /// Claims an output that is high while the instance is not running, as an active-low relay
     /// needs.
     pub fn output_pin_idle_high(&mut self, pin: Pin) -> Result<OutputPin> {
-        self.hold(OutputPin::claim(pin, true), Usage::Exclusive)
+        Ok(self.output(pin, true))
     }
 
     /// Claims an input.
     pub fn input_pin(&mut self, pin: Pin, bias: Bias) -> Result<InputPin> {
-        self.hold(InputPin::claim(pin, bias), Usage::Input)
+        Ok(InputPin { port: self.claim(Device::Input { pin, bias }, Usage::Input), pin })
     }
 
     /// Claims an input that others may claim in this way too. Offer it behind a config key named
     /// `shared`, and the error for a clash will name that key.
     pub fn shared_input_pin(&mut self, pin: Pin, bias: Bias) -> Result<InputPin> {
-        self.hold(InputPin::claim(pin, bias), Usage::SharedInput(bias))
+        Ok(InputPin {
+            port: self.claim(Device::Input { pin, bias }, Usage::SharedInput(bias)),
+            pin,
+        })
     }
 
     /// Claims a PWM output with this first frequency. It is the kernel's if an overlay routes one
@@ -59,17 +66,17 @@ impl<M: 'static> Setup<'_, M> {
         self.pwm_with_idle(pin, hz, true)
     }
 
-    fn pwm_with_idle(&mut self, pin: Pin, hz: f64, idles_high: bool) -> Result<Pwm> {
+    fn pwm_with_idle(&mut self, pin: Pin, hz: f64, idle: bool) -> Result<Pwm> {
         if !Pwm::HZ.contains(&hz) {
             return Err(Error::new(format!("{pin} cannot give {hz} Hz")));
         }
-        self.hold(Pwm::claim(pin, hz, idles_high), Usage::Exclusive)
+        Ok(Pwm { port: self.claim(Device::Pwm { pin, hz, idle }, Usage::Exclusive), hz })
     }
 
     /// Claims an address on a bus such as `/dev/i2c-1`, or `mux:3` for a channel of the
     /// [switch](I2cSwitch) of that name. Offer it behind a config key named `bus`.
     pub fn i2c(&mut self, bus: &str, address: I2cAddress) -> Result<I2c> {
-        let way = match bus.rsplit_once(':').filter(|_| !bus.starts_with('/')) {
+        let (bus, branch) = match bus.rsplit_once(':').filter(|_| !bus.starts_with('/')) {
             Some((switch, channel)) => {
                 let (bus, branch) = self.branch(switch, channel).map_err(|it| it.at_key("bus"))?;
                 (bus, Some(branch))
@@ -79,7 +86,8 @@ impl<M: 'static> Setup<'_, M> {
                 (device_path(bus, example).map_err(|error| error.at_key("bus"))?, None)
             }
         };
-        self.hold(I2c::claim(way, address), Usage::Exclusive)
+        let device = Device::I2c(I2cDevice { bus, branch, address, first_of: None });
+        Ok(I2c { port: self.claim(device, Usage::Exclusive), others: Vec::new() })
     }
 
     fn branch(&mut self, switch: &str, channel: &str) -> Result<(String, Branch)> {
@@ -94,28 +102,37 @@ impl<M: 'static> Setup<'_, M> {
     /// Lets a handle also reach the address that its chip has after a reset, for a driver that
     /// then gives it the claimed one. Like chips can share that address, if each is held in reset
     /// until its `start`. On the mock, the chip's one model answers at both.
-    pub fn i2c_moved_from(&mut self, i2c: I2c, first: I2cAddress) -> Result<I2c> {
-        if i2c.address() == first.number() {
-            return Ok(i2c);
+    pub fn i2c_moved_from(&mut self, mut i2c: I2c, first: I2cAddress) -> Result<I2c> {
+        if let Device::I2c(own) = &i2c.port.device
+            && own.address != first
+        {
+            let first_of = Some(i2c.resource().clone());
+            let device = Device::I2c(I2cDevice { address: first, first_of, ..own.clone() });
+            i2c.others.push(self.claim(device, Usage::Passing));
         }
-        let first = self.hold(i2c.claim_first(first), Usage::Passing)?;
-        Ok(i2c.and(first))
+        Ok(i2c)
     }
 
     /// Claims an SPI device such as `/dev/spidev0.0`, with this clock rate.
     pub fn spi(&mut self, device: &str, hz: u32, mode: SpiMode) -> Result<Spi> {
-        self.hold(Spi::claim(device_path(device, "/dev/spidev0.0")?, hz, mode), Usage::Exclusive)
+        let path = device_path(device, "/dev/spidev0.0")?;
+        Ok(Spi(self.claim(Device::Spi { path, hz, mode }, Usage::Exclusive)))
     }
 
     /// Claims a serial port such as `/dev/ttyAMA0`.
     pub fn serial(&mut self, port: &str, baud: u32) -> Result<Serial> {
-        self.hold(Serial::claim(device_path(port, "/dev/ttyAMA0")?, baud), Usage::Exclusive)
+        let path = device_path(port, "/dev/ttyAMA0")?;
+        Ok(Serial {
+            port: self.claim(Device::Serial { path, baud }, Usage::Exclusive),
+            peeked: None,
+        })
     }
 
     /// Claims a device that is only read, such as `/dev/input/js0`. It is an input, so a halt
     /// leaves it alone.
     pub fn event_device(&mut self, path: &str) -> Result<EventDevice> {
-        self.hold(EventDevice::claim(device_path(path, "/dev/input/js0")?), Usage::Input)
+        let path = device_path(path, "/dev/input/js0")?;
+        Ok(EventDevice(self.claim(Device::Events { path }, Usage::Input)))
     }
 
     /// Claims a numbered channel of another instance, as given under `key`.

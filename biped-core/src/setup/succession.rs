@@ -6,7 +6,25 @@ use crate::{Context, Handover, Result};
 
 /// Restarts, reloads and halts.
 impl<M: 'static> Setup<'_, M> {
-    /// Names a field that outlives a restart or a reload, such as a servo's position:
+    /// Runs `handler` once the instance is live: after `start`, and in a reload once that is
+    /// accepted. It is the place for a first move through a [`Link`](crate::Link), and for all else
+    /// that a refused reload could not undo. An error fails the instance.
+    ///
+    /// If a halt comes first, [`on_resume`](Self::on_resume) runs in its place, if there is one.
+    pub fn on_live(
+        &mut self,
+        handler: impl FnMut(&mut M, &mut Context) -> Result<()> + Send + 'static,
+    ) {
+        self.declared.on_live = Some((Box::new(handler), self.timer(|_, _| Ok(()))));
+    }
+
+    /// Says that the instance moves nothing, though it has a chip or an output pin. It then runs on
+    /// during a [halt](crate::runtime::Handle::halt), as one that has only inputs does.
+    pub fn only_senses(&mut self) {
+        self.wiring.only_senses = true;
+    }
+
+    /// Names a field that outlives a restart, a reload or a halt, such as a servo's position:
     /// `setup.carry(|servo| &mut servo.position)`.
     ///
     /// Between `new` and `start`, it gets the value that it had in the instance before: the one
@@ -26,6 +44,7 @@ impl<M: 'static> Setup<'_, M> {
         &mut self,
         handler: impl FnMut(&mut M, Handover, &mut Context) -> Result<()> + Send + 'static,
     ) {
+        self.wiring.has_on_reload = true;
         self.declared.on_reload = Some(Box::new(handler));
     }
 
@@ -33,12 +52,13 @@ impl<M: 'static> Setup<'_, M> {
     /// under way: it cancels timers and empties queues. The outputs are in their safe state by
     /// then, and its writes are dropped.
     ///
-    /// Without one, an instance that has outputs and hears topics stays frozen, timers and all,
-    /// until its first command.
+    /// Without one, an instance that has outputs is stopped and made anew, with what it
+    /// [carries](Self::carry). If it hears commands, it starts at the first.
     pub fn on_resume(
         &mut self,
         handler: impl FnMut(&mut M, &mut Context) -> Result<()> + Send + 'static,
     ) {
+        self.wiring.has_on_resume = true;
         self.declared.on_resume = Some(Box::new(handler));
     }
 }

@@ -9,10 +9,10 @@ use crate::bus::Json;
 use crate::bus::payload::Payload;
 use crate::config::budget;
 use crate::error::guarded;
-use crate::hal::SafeWrite;
 use crate::hal::rig::Hardware;
-use crate::instance::any_module::AnyModule;
-use crate::{Context, Handover, Result};
+use crate::hal::{Change, Pin, SafeWrite};
+use crate::instance::any_module::{AnyModule, Hook};
+use crate::{Context, Handover, Result, Timer};
 
 pub(super) type Handler<M> =
     Box<dyn FnMut(&mut M, &dyn Payload, &mut Context) -> Result<()> + Send>;
@@ -20,7 +20,7 @@ pub(super) type Handler<M> =
 pub(super) type ReloadHandler<M> =
     Box<dyn FnMut(&mut M, Handover, &mut Context) -> Result<()> + Send>;
 
-pub(super) type ResumeHandler<M> = Box<dyn FnMut(&mut M, &mut Context) -> Result<()> + Send>;
+pub(super) type HookHandler<M> = Box<dyn FnMut(&mut M, &mut Context) -> Result<()> + Send>;
 
 pub(super) type CallHandler<M> = Box<dyn FnMut(&mut M, &Json, &mut Context) -> Result<Json> + Send>;
 pub(super) type DriverMaker = Box<dyn FnOnce(&mut Context) -> Result<()> + Send>;
@@ -36,7 +36,9 @@ pub(super) struct Declared<M> {
     pub(super) hardware: Hardware,
     pub(super) carriers: Vec<Carrier<M>>,
     pub(super) on_reload: Option<ReloadHandler<M>>,
-    pub(super) on_resume: Option<ResumeHandler<M>>,
+    pub(super) on_resume: Option<HookHandler<M>>,
+    /// With a timer that does nothing, but has the loop call the instance after a reload.
+    pub(super) on_live: Option<(HookHandler<M>, Timer)>,
     pub(super) edges: Option<Box<Edges<M>>>,
     /// Whether a helper thread may be waiting for the mailboxes to close.
     pub(super) has_mailbox: bool,
@@ -53,6 +55,7 @@ impl<M> Default for Declared<M> {
             carriers: Vec::new(),
             on_reload: None,
             on_resume: None,
+            on_live: None,
             edges: None,
             has_mailbox: false,
         }
@@ -93,56 +96,51 @@ impl<M: Module> AnyModule for Wired<M> {
         &self.declared.periodic
     }
 
-    fn inherit(&mut self, predecessor: &mut dyn Any) {
-        if let Some(predecessor) = predecessor.downcast_mut() {
+    fn missed_edges(&self) -> Vec<(Pin, Change)> {
+        self.declared.edges.iter().flat_map(|edges| edges.missed()).collect()
+    }
+
+    fn inherit(&mut self, predecessor: &mut dyn AnyModule) {
+        self.declared.edges.iter().for_each(|edges| edges.inherit(&predecessor.missed_edges()));
+        if let Some(predecessor) = predecessor.as_any().downcast_mut() {
             self.declared.carriers.iter().for_each(|carry| carry(predecessor, &mut self.module));
         }
     }
 
-    fn start(&mut self, cx: &mut Context) -> Result<()> {
-        let makers = self.declared.unmade_drivers.iter_mut().filter_map(Option::take);
-        makers.into_iter().try_for_each(|make| make(cx))?;
-        self.declared.unmade_drivers.clear();
-        self.module.start(cx)
-    }
-
-    fn stop(&mut self, cx: &mut Context) -> Result<()> {
-        // This closes the mailboxes first, so that `stop` can join the threads that fill them.
-        self.declared.handlers.clear();
-        if self.declared.unmade_drivers.is_empty() { self.module.stop(cx) } else { Ok(()) }
-    }
-
-    fn has_resume_handler(&self) -> bool {
-        self.declared.on_resume.is_some()
-    }
-
-    fn resume(&mut self, cx: &mut Context) -> Result<()> {
-        self.declared.edges.iter().for_each(|edges| edges.forget());
-        self.declared.on_resume.as_mut().map_or(Ok(()), |handler| handler(&mut self.module, cx))
-    }
-
-    fn has_reload_handler(&self) -> bool {
-        self.declared.on_reload.is_some()
-    }
-
-    fn leave(&mut self, handover: Handover, cx: &mut Context) -> Result<()> {
-        let has_started = self.declared.unmade_drivers.is_empty();
-        let Some(handler) = self.declared.on_reload.as_mut().filter(|_| has_started) else {
-            return self.stop(cx);
+    fn run(&mut self, hook: Hook, cx: &mut Context) -> Result<bool> {
+        let Self { module, declared } = self;
+        let has_drivers = declared.unmade_drivers.is_empty();
+        let outcome = match hook {
+            Hook::Start { is_on_trial } => {
+                declared
+                    .unmade_drivers
+                    .iter_mut()
+                    .filter_map(Option::take)
+                    .try_for_each(|make| make(cx))?;
+                declared.unmade_drivers.clear();
+                module.start(cx)?;
+                declared.on_live.iter().filter(|_| is_on_trial).for_each(|(_, timer)| timer.soon());
+                Some(Ok(()))
+            }
+            Hook::Live => declared.on_live.as_mut().map(|(handler, _)| handler(module, cx)),
+            Hook::MissedEdges => declared.edges.as_ref().map(|edges| edges.tell_missed(module, cx)),
+            Hook::Resume => declared.on_resume.as_mut().map(|handler| handler(module, cx)),
+            Hook::StopEarly if declared.on_reload.is_some() => None,
+            Hook::StopEarly if !declared.has_mailbox => {
+                let stopped = guarded(|| module.stop(cx));
+                let is_default = cx.default_stop_of.is_some_and(|its| its() == TypeId::of::<M>());
+                (!is_default).then_some(stopped)
+            }
+            Hook::Stop | Hook::StopEarly | Hook::Leave(_) => {
+                // This closes the mailboxes first, so that `stop` can join the threads that fill them.
+                declared.handlers.clear();
+                Some(match (hook, &mut declared.on_reload) {
+                    _ if !has_drivers => Ok(()),
+                    (Hook::Leave(handover), Some(handler)) => handler(module, handover, cx),
+                    _ => module.stop(cx),
+                })
+            }
         };
-        self.declared.handlers.clear();
-        handler(&mut self.module, handover, cx)
-    }
-
-    fn stop_if_it_must(&mut self, cx: &mut Context) -> Option<Result<()>> {
-        if self.declared.has_mailbox {
-            return Some(self.stop(cx));
-        }
-        let stopped = guarded(|| self.module.stop(cx));
-        if cx.default_stop_of.is_some_and(|module| module() == TypeId::of::<M>()) {
-            return None;
-        }
-        self.declared.handlers.clear();
-        Some(stopped)
+        outcome.transpose().map(|ran| ran.is_some())
     }
 }

@@ -19,7 +19,9 @@ pub(crate) struct Wiring {
     pub(crate) publications: Vec<Publication>,
     pub(crate) claims: Vec<Claim>,
     pub(crate) needs: Vec<Need>,
-    pub(crate) has_a_driver: bool,
+    pub(crate) has_on_resume: bool,
+    pub(crate) has_on_reload: bool,
+    pub(crate) only_senses: bool,
     pub(crate) offers: Vec<Offer>,
     pub(crate) cross_checks: Vec<CrossCheck>,
     pub(crate) expected_listeners: Vec<(Box<str>, Error)>,
@@ -31,6 +33,11 @@ impl Wiring {
     /// A chip on a bus counts, since nothing tells one that senses from one that drives.
     pub(crate) fn claims_an_output(&self) -> bool {
         self.claims.iter().any(|claim| claim.usage == Usage::Exclusive)
+    }
+
+    #[cfg(feature = "record")]
+    pub(crate) fn claims_an_input(&self) -> bool {
+        self.claims.iter().any(|claim| matches!(claim.usage, Usage::Input | Usage::SharedInput(_)))
     }
 }
 

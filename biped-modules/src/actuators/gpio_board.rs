@@ -33,6 +33,7 @@ impl Module for GpioBoard {
     type Config = GpioBoardConfig;
 
     fn new(config: GpioBoardConfig, setup: &mut Setup<Self>) -> Result<Self> {
+        setup.on_resume(|_, _| Ok(()));
         Ok(Self { stagger: Stagger::new(config.stagger, setup) })
     }
 

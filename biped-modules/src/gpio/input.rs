@@ -40,17 +40,27 @@ fn contact_bounce() -> Seconds {
 
 /// A button, a switch, or any other signal that is on or off.
 ///
-/// It publishes `input:<name>:on` and `input:<name>:off` at each change. What it finds at a start,
-/// a restart or a reload is no change: that shows only in the reading `on`, so a button that is
-/// stuck sets nothing going. On the mock, set the input `on` to 1 or 0.
+/// It publishes `input:<name>:on` and `input:<name>:off` at each change, also at one during a
+/// restart or a reload. What it finds at its first start is no change: that shows only in the
+/// reading `on`, so a button that is stuck sets nothing going. On the mock, set the input `on` to 1
+/// or 0.
 #[biped_module("modules.gpio.input.Input")]
 pub struct Input {
     pin: InputPin,
-    invert: bool,
+    wiring: Wiring,
+    /// What it, or one before it, last knew.
+    known: Option<(Wiring, bool)>,
     started: Duration,
     on: Reading<bool>,
     went_on: Publisher<Signal>,
     went_off: Publisher<Signal>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Wiring {
+    pin: Pin,
+    bias: Bias,
+    invert: bool,
 }
 
 impl Module for Input {
@@ -67,13 +77,15 @@ impl Module for Input {
         let claim = if shared { Setup::shared_input_pin } else { Setup::input_pin };
         let pin = claim(setup, number, bias)?;
         setup.on_change(&pin, debounce, Self::follow);
+        setup.carry(|input| &mut input.known);
         setup.mock_input("on", "", move |mock, on| {
             mock.set_input(number, flag(on)? != invert);
             Ok(())
         });
         Ok(Self {
             pin,
-            invert,
+            wiring: Wiring { pin: number, bias, invert },
+            known: None,
             started: Duration::ZERO,
             on: setup.reading("on", ""),
             went_on: setup.publisher(&format!("input:{name}:on")),
@@ -83,21 +95,27 @@ impl Module for Input {
 
     fn start(&mut self, cx: &mut Context) -> Result<()> {
         self.started = cx.now();
-        self.on.set(self.pin.get()? != self.invert);
+        self.note(self.pin.get()?, cx);
         Ok(())
     }
 }
 
 impl Input {
     fn follow(&mut self, change: Change, cx: &mut Context) -> Result<()> {
-        let is_on = (change.edge == Edge::Rising) != self.invert;
-        self.on.set(is_on);
-        // The pin is open before the start, and its resistor may have made an edge by then.
+        // The pin is open before the start, which has seen where such an edge has led.
         if change.time >= self.started {
+            self.note(change.edge == Edge::Rising, cx);
+        }
+        Ok(())
+    }
+
+    fn note(&mut self, level: bool, cx: &Context) {
+        let is_on = level != self.wiring.invert;
+        self.on.set(is_on);
+        if self.known.replace((self.wiring, is_on)) == Some((self.wiring, !is_on)) {
             let (word, topic) = if is_on { ("on", &self.went_on) } else { ("off", &self.went_off) };
             cx.show(word);
             topic.publish(Signal);
         }
-        Ok(())
     }
 }

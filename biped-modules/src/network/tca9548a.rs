@@ -54,6 +54,7 @@ impl Module for Tca9548a {
                 .at_key("bus")
                 .help("put both on the bus itself, each with its own address"));
         }
+        setup.only_senses();
         let i2c = setup.i2c(&config.bus, config.address)?;
         Ok(Self { i2c: i2c.required().mocked_by::<Tca9548aChip>() })
     }

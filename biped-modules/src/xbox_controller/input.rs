@@ -1,5 +1,7 @@
 //! One button or axis.
 
+use std::sync::Arc;
+
 use biped_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +14,8 @@ pub(crate) const PRESSED: f64 = 0.5;
 
 pub(super) struct Input {
     pub(super) name: String,
+    /// Without the `:on` or `:off` of a button. An input that has no name in the config has none.
+    pub(super) topic: Option<Arc<str>>,
     pub(super) rest: f64,
     pub(super) value: f64,
     pub(super) raw: i16,
@@ -19,6 +23,8 @@ pub(super) struct Input {
     is_out: bool,
     /// Whether the device has spoken of it since it was plugged in.
     is_known: bool,
+    /// Whether `value` is still what a predecessor had.
+    is_carried: bool,
     /// What `get_changed_inputs` last knew of it.
     pub(super) polled: f64,
     /// An input without a name in the config has none.
@@ -35,10 +41,33 @@ struct Position {
     value: f64,
 }
 
+/// What listeners know of an input.
+#[derive(Clone)]
+pub(super) struct Told {
+    pub(super) topic: Option<Arc<str>>,
+    rest: f64,
+    value: f64,
+    raw: i16,
+    is_out: bool,
+}
+
+impl Told {
+    /// For an input that has lost this topic to an edit, and so would never be let go on it.
+    pub(super) fn take_back(&self, source: Source, cx: &Context) {
+        match (self.topic.as_ref().filter(|_| self.is_out), source) {
+            (Some(topic), Source::Button(_)) => cx.publish(&format!("{topic}:off"), Signal),
+            (Some(topic), Source::Axis(_)) => cx.publish(topic, Position { value: self.rest }),
+            (None, _) => {}
+        }
+    }
+}
+
 impl Input {
     pub(super) fn unnamed(source: Source, rest: f64, scale: Scale) -> Self {
         Self {
             name: source.plain_name(),
+            topic: None,
+            is_carried: false,
             rest,
             value: rest,
             raw: scale.raw(source, rest),
@@ -65,7 +94,18 @@ impl Input {
         };
         let reading = setup.reading::<f64>(name.clone(), "").within(lowest, 1.0);
         reading.set(self.value);
-        Self { name, outlets: Some((reading, topics)), ..self }
+        Self { name, topic: Some(topic.into()), outlets: Some((reading, topics)), ..self }
+    }
+
+    pub(super) fn told(&self) -> Told {
+        let Self { rest, value, raw, is_out, .. } = *self;
+        Told { topic: self.topic.clone(), rest, value, raw, is_out }
+    }
+
+    pub(super) fn take_up(&mut self, told: &Told) {
+        self.note(told.raw, told.value);
+        (self.rest, self.polled, self.is_out) = (told.rest, told.value, told.is_out);
+        (self.is_known, self.is_carried) = (true, true);
     }
 
     /// Returns the value before, if this is a change to tell of.
@@ -76,9 +116,10 @@ impl Input {
             self.rest = if is_centred { 0.0 } else { usual_rest };
         }
         let (previous, value) = (self.value, scale.value(event.source, event.value, self.rest));
+        let has_moved = std::mem::take(&mut self.is_carried) && event.value != self.raw;
         self.note(event.value, value);
         // After an overflow, the state is all that tells of a release.
-        if event.is_initial && !self.is_out {
+        if event.is_initial && !self.is_out && !has_moved {
             self.polled = value;
             return None;
         }
@@ -87,7 +128,7 @@ impl Input {
 
     pub(super) fn unplug(&mut self, source: Source, scale: Scale) {
         self.note(scale.raw(source, self.rest), self.rest);
-        self.is_known = false;
+        (self.is_known, self.is_carried) = (false, false);
         if self.is_out {
             self.tell();
         }

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::time::Duration;
 
+use biped_core::Handover;
 use biped_core::hal::{DeviceError, EventDevice};
 use biped_core::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -16,8 +17,8 @@ use serde_json::{Map, Value};
 
 pub use self::config::XboxControllerConfig;
 use self::event::{Event, Source};
-use self::input::Input;
 pub(crate) use self::input::PRESSED;
+use self::input::{Input, Told};
 
 const POLL: Duration = Duration::from_millis(10);
 /// How often a pad that is away is looked for.
@@ -46,7 +47,8 @@ struct Form {
 ///
 /// A button publishes `gamepad:<button>:on` and `:off`, and an axis `gamepad:<axis>` with a `value`
 /// from -1 to 1. If the pad has a `name`, that follows `gamepad`. What is held when it is plugged
-/// in sets nothing going, and unplugging it lets go of everything. On the mock, set an input by its
+/// in sets nothing going, and unplugging it lets go of everything. What changes during a
+/// reload is told after it. On the mock, set an input by its
 /// name, or `connected` to 0. `docs/gamepad.md` has the rest.
 // Opening and closing the device can wait for the kernel.
 #[biped_module("modules.xbox_controller.XboxController", own_thread)]
@@ -55,6 +57,8 @@ pub struct XboxController {
     device: EventDevice,
     prefix: String,
     inputs: BTreeMap<Source, Input>,
+    /// What listeners know of the inputs, for a successor to go on from.
+    told: BTreeMap<Source, Told>,
     /// The start of an event whose end is still to come, as from a pipe.
     unread: Vec<u8>,
     /// Unknown until the first look.
@@ -86,7 +90,19 @@ impl Module for XboxController {
             Ok(Map::from_iter(pad.inputs.values().map(entry)))
         });
         setup.call("get_changed_inputs", |pad, _: &Signal, _| Ok(pad.take_changes()));
+        setup.carry(|pad| &mut pad.told);
+        // Until then, the device is a predecessor's.
+        setup.on_live(|pad, cx| {
+            pad.take_up(cx);
+            pad.poll.soon();
+            Ok(())
+        });
+        setup.on_reload(|pad, handover, _| {
+            (handover == Handover::Left).then(|| pad.let_go());
+            Ok(())
+        });
         Ok(Self {
+            told: BTreeMap::new(),
             config,
             device,
             inputs,
@@ -102,11 +118,6 @@ impl Module for XboxController {
                 Ok(())
             }),
         })
-    }
-
-    fn start(&mut self, _: &mut Context) -> Result<()> {
-        self.poll.soon();
-        Ok(())
     }
 }
 
@@ -129,10 +140,6 @@ impl XboxController {
     }
 
     fn look(&mut self, cx: &Context) {
-        // Until a reload is accepted, the device is the predecessor's.
-        if cx.is_on_trial() {
-            return self.poll.after(POLL);
-        }
         let mut buffer = [0; EVENTS_AT_ONCE * Event::BYTES];
         let count = match self.device.receive(&mut buffer) {
             Ok(count) => count,
@@ -155,7 +162,9 @@ impl XboxController {
         let (rest, scale) = (self.config.rest_of(event.source), self.config.scale());
         let input = self.inputs.entry(event.source);
         let input = input.or_insert_with(|| Input::unnamed(event.source, rest, scale));
-        let Some(previous) = input.take(event, rest, scale) else { return };
+        let previous = input.take(event, rest, scale);
+        self.told.insert(event.source, input.told());
+        let Some(previous) = previous else { return };
         let (name, value, rest) = (input.name.clone(), input.value, input.rest);
         if self.config.debug {
             tracing::info!("{}: {name} is {value}", cx.full_name());
@@ -175,12 +184,27 @@ impl XboxController {
                 tracing::warn!("{name}: lost {error}");
                 cx.show("disconnected");
                 self.went.publish(Signal);
-                let scale = self.config.scale();
-                self.inputs.iter_mut().for_each(|(&source, input)| input.unplug(source, scale));
             }
             _ if !is_only_away.contains(&error.cause().kind()) => cx.report(error),
             None => tracing::info!("{name}: waiting for a gamepad at {device}"),
             Some(false) => {}
+        }
+        self.let_go();
+    }
+
+    fn let_go(&mut self) {
+        let scale = self.config.scale();
+        self.inputs.iter_mut().for_each(|(&source, input)| input.unplug(source, scale));
+        self.told.clear();
+    }
+
+    /// The device tells its state when it is opened, and whatever differs from this is a change.
+    fn take_up(&mut self, cx: &Context) {
+        for (source, told) in &self.told {
+            match self.inputs.get_mut(source).filter(|input| input.topic == told.topic) {
+                Some(input) => input.take_up(told),
+                None => told.take_back(*source, cx),
+            }
         }
     }
 

@@ -34,6 +34,7 @@ impl Module for Thermometer {
     type Config = ThermometerConfig;
 
     fn new(config: ThermometerConfig, setup: &mut Setup<Self>) -> Result<Self> {
+        setup.only_senses();
         setup.subscribe("loop:1", Self::measure);
         let i2c = setup.i2c("/dev/i2c-1", config.address)?.mocked_by::<Lm75Chip>();
         let chip = i2c.resource().clone();

@@ -63,7 +63,7 @@ impl Module for ServoBus {
         setup.every(BEAT, Self::beat);
         // The servos have gone limp, and may be anywhere by now.
         setup.on_resume(|bus, _| {
-            bus.joints.iter_mut().for_each(|joint| *joint = Joint::new(joint.seat.clone()));
+            bus.joints.iter_mut().for_each(Joint::go_on_after_halt);
             Ok(())
         });
         let port = setup.serial(&config.port, config.baudrate)?.mocked_by::<Chain>();

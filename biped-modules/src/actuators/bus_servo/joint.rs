@@ -70,6 +70,8 @@ pub(super) struct Joint {
     makes_no_sense: bool,
     /// Why it takes no moves.
     trouble: Option<String>,
+    /// Whether it has not answered since a halt, and so may have missed that.
+    may_be_on: bool,
 }
 
 impl Joint {
@@ -87,7 +89,12 @@ impl Joint {
             cooled_at: Duration::ZERO,
             makes_no_sense: false,
             trouble: None,
+            may_be_on: false,
         }
+    }
+
+    pub(super) fn go_on_after_halt(&mut self) {
+        *self = Self { may_be_on: true, ..Self::new(self.seat.clone()) };
     }
 
     /// Carries on for a servo whose config was edited, within its new range.
@@ -233,6 +240,10 @@ impl Joint {
         self.makes_no_sense = status.position > family.last_step();
         if self.makes_no_sense {
             return;
+        }
+        let was_away = self.watch.is_doubtful() || self.trouble.is_some();
+        if std::mem::take(&mut self.may_be_on) && was_away {
+            self.order = Some(Order::Release);
         }
         self.watch.answered();
         (self.position, self.trouble) = (Some(status.position), None);

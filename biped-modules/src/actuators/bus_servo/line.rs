@@ -33,7 +33,8 @@ impl Line {
     }
 
     pub(super) fn safe_state(&self, id: u8) -> SafeWrite {
-        self.port.safe_write(&protocol::safe_state(id))
+        let [question, answer] = protocol::confirmation(id);
+        self.port.confirmed_safe_write(&protocol::safe_state(id), &question, &answer)
     }
 
     pub(super) fn is_free(&self, now: Duration) -> bool {

@@ -96,6 +96,12 @@ pub(super) fn safe_state(id: u8) -> Vec<u8> {
     Write::together(vec![Write::torque_off(id)]).concat().repeat(3)
 }
 
+/// A write that switches the torque off, and how the servo's receipt for it begins. The echo of the
+/// write has another length.
+pub(super) fn confirmation(id: u8) -> [Vec<u8>; 2] {
+    [Write::torque_off(id).addressed(), [&HEADER[..], &[id, 2]].concat()]
+}
+
 /// What a servo can be asked, as the number of registers from its position on. The answers differ
 /// in length from each other and from the echo of any question, so none can pass for another.
 #[derive(Clone, Copy)]

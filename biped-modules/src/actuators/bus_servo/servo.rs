@@ -75,8 +75,9 @@ impl Module for Servo {
             }
             Ok(())
         });
-        // The bus gives up the moves.
+        // The bus gives up the moves that it has; those of the start may not have reached it yet.
         setup.on_resume(|servo, _| {
+            servo.opened = Some(servo.opening());
             (servo.is_unlocked, servo.is_braced) = (false, false);
             Ok(())
         });

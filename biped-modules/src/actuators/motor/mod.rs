@@ -77,6 +77,7 @@ impl Module for Motor {
         let topic = format!("motor:{}", config.name);
         setup.subscribe_checked(&topic, |motor, drive: &Drive, _| motor.check(drive), Self::obey);
         setup.carry(|motor| &mut motor.last_run);
+        setup.on_live(|motor, cx| motor.arm(cx).map(drop));
         setup.on_reload(|motor, _, cx| motor.stop(cx));
         setup.on_resume(|motor, cx| {
             motor.give_up();
@@ -117,11 +118,7 @@ impl Module for Motor {
     fn start(&mut self, cx: &mut Context) -> Result<()> {
         // A predecessor that is still turning does so until the reload is accepted.
         self.last_run = self.last_run.map(|(was_backward, _)| (was_backward, cx.now()));
-        if cx.is_on_trial() && self.wiring.is_on_a_board() {
-            self.arm.soon();
-            return Ok(());
-        }
-        self.arm(cx).map(drop)
+        if self.wiring.is_on_a_board() { Ok(()) } else { self.arm(cx).map(drop) }
     }
 
     fn stop(&mut self, cx: &mut Context) -> Result<()> {

@@ -230,7 +230,8 @@ impl Pca9685 {
             self.i2c.write(self.i2c.address(), write)?;
         }
         cx.clock().delay(OSCILLATOR_START);
-        self.is_set_up = true;
+        // A halt would have dropped some of those writes.
+        self.is_set_up = !cx.is_halted();
         self.give_pose_again();
         Ok(())
     }

@@ -48,10 +48,7 @@ pub struct Servo {
     goal: Option<f64>,
     /// None until the first pulse, of this instance or of one before it.
     stance: Option<Stance>,
-    /// In a reload the first move waits for the loop, so that a refused one moves nothing.
-    has_begun: bool,
-    /// Whether the board's `stagger` has let it give a pulse.
-    has_had_turn: bool,
+    phase: Phase,
     ramp: Ramp,
     calibration: Calibration,
     reading: Reading<f64>,
@@ -60,12 +57,34 @@ pub struct Servo {
     release: Timer,
 }
 
+/// How far a servo has come towards its first pulse.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Phase {
+    /// It heads for its goal once it is live.
+    New,
+    /// It is lazy, and was started only to be stopped. Its first move waits for a command.
+    Dormant,
+    /// The board's `stagger` has not let it give a pulse yet.
+    InLine,
+    Driving,
+}
+
 impl Module for Servo {
     type Config = ServoConfig;
 
     fn new(mut config: ServoConfig, setup: &mut Setup<Self>) -> Result<Self> {
         Self::listen(&config.name, setup);
         setup.carry(|servo| &mut servo.stance);
+        setup.carry(|servo| &mut servo.phase);
+        setup.on_live(|servo, cx| {
+            match servo.phase {
+                // The message that starts it may be one that is to move nothing.
+                Phase::New if servo.is_lazy && servo.stance.is_none() => servo.begin.soon(),
+                Phase::New => servo.begin().map(|()| servo.show(cx))?,
+                _ => {}
+            }
+            Ok(())
+        });
         setup.on_reload(|servo, handover, cx| match (handover, servo.stance) {
             (Handover::Left, Some(_)) => servo.let_go(cx),
             _ => Ok(()),
@@ -92,8 +111,7 @@ impl Module for Servo {
             at: config.target(config.start.0.unwrap_or_default()),
             goal: config.start.0,
             stance: None,
-            has_begun: false,
-            has_had_turn: false,
+            phase: Phase::New,
             ramp: Ramp::default(),
             calibration: Calibration::default(),
             reading: setup.reading("angle", "°").within(low, high),
@@ -108,30 +126,28 @@ impl Module for Servo {
     }
 
     fn start(&mut self, cx: &mut Context) -> Result<()> {
+        let was_left_alone = self.is_lazy && self.phase != Phase::New;
         let stance = self.stance;
+        self.phase = Phase::New;
         match stance {
+            None if was_left_alone => self.phase = Phase::Dormant,
             Some(before) if self.take_up(before, cx.now()) => {
-                self.has_begun = true;
+                self.phase = Phase::InLine;
                 self.note_stance(true);
             }
-            // Its predecessor was never asked to move.
-            None if self.is_lazy && cx.is_on_trial() => {}
-            // The message that starts it may be one that is to move nothing.
-            None if self.is_lazy => self.begin.soon(),
-            before if cx.is_on_trial() => {
-                // Else the pin would rest for a moment, and cut a pulse short.
-                if self.outlet.is_pin() && before.is_some_and(|it| !it.is_limp) {
-                    self.outlet.drive(&self.at)?;
-                }
-                self.begin.soon();
+            // Else the pin would rest for a moment, and cut a pulse short.
+            Some(before) if self.outlet.is_pin() && !before.is_limp => {
+                self.outlet.drive(&self.at)?
             }
-            _ => self.begin().map(|()| self.show(cx))?,
+            _ => {}
         }
         Ok(())
     }
 
     fn stop(&mut self, cx: &mut Context) -> Result<()> {
-        if !self.has_begun || self.stance.is_none() || cx.is_halted() {
+        if cx.is_halted() {
+            return self.resume();
+        } else if self.phase < Phase::InLine || self.stance.is_none() {
             return Ok(());
         }
         match self.config.on_exit {
@@ -155,7 +171,8 @@ impl Servo {
 
     /// Gives up the rest of a move, and holds the servo where it is.
     pub fn hold(&mut self) {
-        if self.is_lazy && !self.has_begun && self.stance.is_none() {
+        if self.is_lazy && self.phase == Phase::New && self.stance.is_none() {
+            self.phase = Phase::Dormant;
             self.begin.cancel();
         }
         let was_moving = self.ramp.due().is_some() || !self.has_arrived();
@@ -169,7 +186,7 @@ impl Servo {
     /// Lets the servo go limp until its next move.
     pub fn release(&mut self) -> Result<()> {
         self.begin.cancel();
-        self.has_begun = true;
+        self.phase = self.phase.max(Phase::InLine);
         self.stay();
         if self.stance.is_some() {
             self.note_stance(true);

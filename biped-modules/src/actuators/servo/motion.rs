@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use biped_core::prelude::*;
 
-use super::Servo;
 use super::message::{Amount, Move};
 use super::ramp::Ramp;
+use super::{Phase, Servo};
 use crate::actuators::servo_board::Target;
 
 /// A move that has been checked.
@@ -66,21 +66,21 @@ impl Servo {
 
     /// Makes the move that the instance starts with, unless it has.
     pub(super) fn begin(&mut self) -> Result<()> {
-        if self.has_begun { Ok(()) } else { self.set_out(false) }
+        if self.phase >= Phase::InLine { Ok(()) } else { self.set_out(false) }
     }
 
     /// Heads for the goal: at once, in steps, or when the board gives it its turn.
     pub(super) fn set_out(&mut self, is_relative: bool) -> Result<()> {
-        self.has_begun = true;
+        self.phase = self.phase.max(Phase::InLine);
         let Some(goal) = self.goal else { return Ok(()) };
-        if !self.has_had_turn {
+        if self.phase == Phase::InLine {
             let wait = self.outlet.wait()?;
             if !wait.is_zero() {
                 self.begin.after(wait);
                 return Ok(());
             }
             self.begin.cancel();
-            self.has_had_turn = true;
+            self.phase = Phase::Driving;
         }
         if self.calibration.jog.is_some() {
             self.step.soon();

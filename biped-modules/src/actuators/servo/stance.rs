@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use biped_core::prelude::*;
 
-use super::Servo;
 use super::config::{OnExit, Start};
+use super::{Phase, Servo};
 use crate::actuators::tidy;
 
 /// Where a servo stands and is heading, in units that outlast an edit of its config.
@@ -63,7 +63,7 @@ impl Servo {
 
     pub(super) fn resume(&mut self) -> Result<()> {
         self.begin.cancel();
-        self.has_begun = true;
+        self.phase = self.phase.max(Phase::InLine);
         self.calibration.lock();
         if let Some(sent) = self.outlet.last_sent()? {
             self.at = self.config.at(sent.degrees);

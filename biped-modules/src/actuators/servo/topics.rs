@@ -2,7 +2,7 @@
 
 use biped_core::prelude::*;
 
-use super::{Move, Servo, ServoConfig};
+use super::{Move, Phase, Servo, ServoConfig};
 use crate::actuators::servo_board::Target;
 
 impl Servo {
@@ -47,7 +47,7 @@ impl Servo {
     }
 
     pub(super) fn show(&self, cx: &Context) {
-        let has_a_target = self.has_had_turn && self.calibration.jog.is_none();
+        let has_a_target = self.phase == Phase::Driving && self.calibration.jog.is_none();
         let Some(Target { degrees, pulse_us, .. }) = self.target().filter(|_| has_a_target) else {
             return;
         };

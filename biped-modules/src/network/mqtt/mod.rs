@@ -44,7 +44,6 @@ pub struct Mqtt {
     stop: Stop,
     outbox: Outbox,
     discovery: Option<Discovery>,
-    connect: Timer,
     look: Timer,
     let_go: Timer,
     listen: Timer,
@@ -63,12 +62,6 @@ impl Module for Mqtt {
         self.connection =
             Some(Connection::new(&self.config, self.stop.clone(), self.listen.clone())?);
         self.discovery = Device::of(&self.config).map(|device| Discovery::new(device, cx));
-        // Until a reload is accepted, a predecessor may be connected under the same id.
-        if cx.is_on_trial() {
-            self.connect.soon();
-        } else {
-            self.connect(cx);
-        }
         Ok(())
     }
 
@@ -119,6 +112,11 @@ impl Mqtt {
         if config.discovery == Some(true) {
             setup.on_reload(move |it, _, cx| find(it).map_or(Ok(()), |mqtt| mqtt.retire(cx)));
         }
+        // Until then, a predecessor may be connected under the same id.
+        setup.on_live(move |it, _| {
+            find(it).into_iter().for_each(|mqtt| mqtt.connect());
+            Ok(())
+        });
         let connected = setup.reading::<bool>("connected", "");
         connected.set(false);
         let mut timer = |run: fn(&mut Self, &Context)| {
@@ -135,7 +133,6 @@ impl Mqtt {
             connected,
             stop: Stop::default(),
             discovery: None,
-            connect: timer(Self::connect),
             look: timer(Self::look),
             let_go: timer(|mqtt, cx| mqtt.let_go_by(cx.now(), cx)),
             listen: timer(Self::listen),
@@ -143,7 +140,7 @@ impl Mqtt {
         }
     }
 
-    fn connect(&mut self, _: &Context) {
+    fn connect(&self) {
         self.connection.iter().for_each(Connection::connect);
         if self.discovery.is_some() {
             self.look.every(discovery::PERIOD);

@@ -46,8 +46,6 @@ pub struct Ads1115 {
     /// The channel that is being measured; none between two rounds.
     turn: Option<usize>,
     waits: u8,
-    /// Whether the conversion under way may be from before a halt, and so too old to tell.
-    is_stale: bool,
     collect: Timer,
 }
 
@@ -77,10 +75,7 @@ impl Module for Ads1115 {
         });
         let channels = channels.collect();
         setup.every(config.every.0, Self::start);
-        setup.on_resume(|adc, _| {
-            adc.is_stale = adc.turn.is_some();
-            Ok(())
-        });
+        setup.only_senses();
         Ok(Self {
             i2c,
             chip: setup.driver(move |_| chip.set_full_scale_range(range).or_fault().map(|()| chip)),
@@ -88,7 +83,6 @@ impl Module for Ads1115 {
             channels,
             turn: None,
             waits: 0,
-            is_stale: false,
             collect: setup.timer(|adc, _| adc.go_on()),
         })
     }
@@ -108,9 +102,6 @@ impl Ads1115 {
             let input = self.channels[turn].input;
             let Some(count) = self.poll(input)? else { return self.wait() };
             self.waits = 0;
-            if std::mem::take(&mut self.is_stale) {
-                continue;
-            }
             self.check_settings(input)?;
             self.channels[turn].tell(count);
             self.turn = Some(turn + 1).filter(|&it| it < self.channels.len());

@@ -59,8 +59,8 @@ pub struct Distance {
 /// An HC-SR04, which measures distance by sound.
 ///
 /// It publishes `distance:<name>`, from 0.02 to 4 meters. It is 4 if nothing echoes, and something
-/// soft or slanted may not. A sensor that does not answer is reported and publishes nothing, nor
-/// does one in a halt: so drive on each message that shows a clear way, and a motor stops by its
+/// soft or slanted may not. A sensor that does not answer is reported and publishes nothing:
+/// so drive on each message that shows a clear way, and a motor stops by its
 /// `timeout`. Several rangers take turns of 60 ms, which may make each slower than its `every`.
 /// On the mock, set the inputs `meters`, which is 1 at first, and `connected`.
 #[biped_module("modules.sensor.ultrasonic.Ultrasonic")]
@@ -97,10 +97,7 @@ impl Module for Ultrasonic {
         let input = setup.input_pin(echo, Bias::PullDown)?;
         setup.on_change(&input, Duration::ZERO, Self::follow);
         setup.every(every, Self::get_in_line);
-        setup.on_resume(|ranger, cx| {
-            ranger.give_up();
-            ranger.get_in_line(cx)
-        });
+        setup.only_senses();
         HcSr04::offer_inputs(setup, trigger);
         Ok(Self {
             trigger: setup.output_pin(trigger)?.mocked_by::<HcSr04>(&input),

@@ -88,6 +88,8 @@ impl Module for Tracking {
                 Ok(())
             });
         }
+        // It stays asleep or awake through a halt.
+        setup.on_resume(|_, _| Ok(()));
         let active = setup.reading::<bool>("active", "");
         active.set(config.active);
         setup.control("wake", "wake", Control::button());

@@ -90,6 +90,7 @@ impl Module for BNO055 {
             let error = Error::new(format!("the chip measures only every {FASTEST:?}"));
             setup.error(error.at_key("every").help("write a time such as `50ms`"));
         }
+        setup.only_senses();
         setup.every(config.every.0, Self::sample);
         for (name, read) in [
             ("get_euler", Chip::euler as fn(&mut _, &_) -> _),

@@ -27,6 +27,7 @@ impl Module for MPU6050 {
     type Config = Mpu6050Config;
 
     fn new(config: Mpu6050Config, setup: &mut Setup<Self>) -> Result<Self> {
+        setup.only_senses();
         let i2c = model::attach(setup.i2c(&config.bus, config.address)?, setup);
         let mut handle = i2c.clone();
         let mut chip = setup.driver(move |cx| {

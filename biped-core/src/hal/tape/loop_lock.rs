@@ -11,7 +11,7 @@ use parking_lot::{Condvar, Mutex};
 const NOBODY: usize = 0;
 
 #[derive(Default)]
-pub(crate) struct Baton {
+pub(crate) struct LoopLock {
     /// A [`this_thread`]. It changes only under the lock of `had_a_guest`.
     holder: AtomicUsize,
     waiting_guests: AtomicUsize,
@@ -25,7 +25,7 @@ fn this_thread() -> usize {
     MARK.with(|mark| std::ptr::from_ref(mark).addr())
 }
 
-impl Baton {
+impl LoopLock {
     pub(crate) fn is_mine(&self) -> bool {
         self.holder.load(Ordering::Relaxed) == this_thread()
     }
@@ -85,7 +85,7 @@ impl Baton {
     }
 }
 
-struct Visit<'a>(&'a Baton);
+struct Visit<'a>(&'a LoopLock);
 
 impl Drop for Visit<'_> {
     fn drop(&mut self) {
