@@ -76,7 +76,13 @@ fn motors_sensors_and_boards_give_the_same_trace() {
 #[test]
 fn bus_servos_get_the_same_bytes() {
     let [then, today] = traces("08fb5eb/arm");
-    assert_eq!(then, today);
+    let (same, added) = today.split_at(then.len());
+    assert_eq!(then, same);
+
+    // An addition: each servo is told once more that its torque is off, in a write that it answers.
+    let asked = ["ff ff 03 04 03 28 00 cd", "ff ff 02 04 03 28 00 ce", "ff ff 01 04 03 28 00 cf"];
+    assert_eq!(added.len(), asked.len());
+    std::iter::zip(added, asked).for_each(|(line, bytes)| assert!(line.contains(bytes), "{line}"));
 }
 
 /// Both are of `arm` and `parts` together, on real time. One has two reloads; the other has a halt

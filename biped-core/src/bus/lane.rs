@@ -3,13 +3,14 @@
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Select, Sender};
 use crossbeam_utils::CachePadded;
 use parking_lot::Mutex;
 
+use super::fairness::{Crowd, SHARE, noisier_than};
 use super::payload::{Parcel, Payload, parcel};
 use super::timers::Timers;
 use super::weight::weigh;
@@ -51,6 +52,11 @@ pub(crate) enum Job {
 
 pub(crate) struct Lane {
     inbox: (Sender<Job>, Receiver<Job>),
+    /// From this length on, only quiet senders get into it.
+    crowded_at: usize,
+    crowd: Mutex<Crowd>,
+    /// Messages that found it full, had to give way, or were left in it at the end.
+    pub(crate) dropped: AtomicU64,
     /// The weight of the messages that wait.
     bytes: AtomicUsize,
     max_bytes: usize,
@@ -75,10 +81,11 @@ impl Lane {
         Self::new(WORKER_INBOX_CAPACITY, WORKER_BYTES)
     }
 
-    fn new(inbox_capacity: usize, max_bytes: usize) -> Arc<Self> {
-        let inbox = crossbeam_channel::bounded(inbox_capacity);
-        let (bytes, timers, parked) = Default::default();
-        Arc::new(Self { inbox, bytes, max_bytes, timers, parked })
+    fn new(capacity: usize, max_bytes: usize) -> Arc<Self> {
+        let (inbox, crowded_at) =
+            (crossbeam_channel::bounded(capacity + 8 * SHARE), capacity - SHARE);
+        let (crowd, dropped, bytes, timers, parked) = Default::default();
+        Arc::new(Self { inbox, crowded_at, crowd, dropped, bytes, max_bytes, timers, parked })
     }
 
     /// Makes this thread the one that runs the loop, until the guard is dropped.
@@ -109,21 +116,20 @@ impl Lane {
         let message = || Message { topic: topic(), sender, weight, payload: parcel(payload) };
         self.load(weight, || {
             if !self.is_current() {
-                return self.post(Job::Route(message()));
+                return self.post(sender, Job::Route(message()));
             }
-            QUEUE.with_borrow_mut(|queue| {
-                let has_room = queue.len() < QUEUE_CAPACITY;
-                if has_room {
-                    queue.extend(std::iter::once_with(message));
-                }
-                has_room
-            })
+            let has_room =
+                QUEUE.with_borrow(VecDeque::len) < QUEUE_CAPACITY || self.make_room(sender);
+            if has_room {
+                QUEUE.with_borrow_mut(|queue| queue.extend(std::iter::once_with(message)));
+            }
+            has_room
         })
     }
 
     /// Returns whether there was room.
     pub(crate) fn deliver(&self, handler: u32, message: Message) -> bool {
-        self.load(message.weight, || self.post(Job::Deliver(handler, message)))
+        self.load(message.weight, || self.post(message.sender, Job::Deliver(handler, message)))
     }
 
     /// One message of any size fits, while no other large one waits.
@@ -149,14 +155,27 @@ impl Lane {
     }
 
     #[inline(never)]
-    fn post(&self, job: Job) -> bool {
-        self.inbox.0.try_send(job).is_ok()
+    fn post(&self, sender: u32, job: Job) -> bool {
+        let has_room = self.inbox.0.len() < self.crowded_at || self.crowd.lock().admits(sender);
+        has_room && self.inbox.0.try_send(job).is_ok()
+    }
+
+    /// In a full queue, a much noisier sender loses its backlog, so that this one need not wait for it.
+    #[cold]
+    fn make_room(&self, sender: u32) -> bool {
+        let Some(noisy) = QUEUE.with_borrow(|queue| noisier_than(sender, queue)) else {
+            return false;
+        };
+        let mut spared = 0..SHARE;
+        let count = queue::discard(self, |its| its == noisy && spared.next().is_none());
+        self.dropped.fetch_add(count as u64, Ordering::Relaxed);
+        true
     }
 
     /// Ends the loop's wait. A loop with anything in its inbox does not wait.
     pub(crate) fn wake(&self) {
         if !self.is_current() && self.inbox.0.is_empty() {
-            self.post(Job::Wake);
+            self.inbox.0.try_send(Job::Wake).ok();
         }
     }
 
@@ -214,11 +233,6 @@ pub(crate) mod queue {
         QUEUE.with_borrow_mut(|queue| queue.pop_front())
     }
 
-    pub(crate) fn is_empty() -> bool {
-        QUEUE.with_borrow(|queue| queue.is_empty())
-    }
-
-    #[cfg(feature = "record")]
     pub(crate) fn len() -> usize {
         QUEUE.with_borrow(|queue| queue.len())
     }
@@ -239,12 +253,17 @@ pub(crate) mod queue {
     /// Moves up to `count` jobs in from the inbox. They may use some room that handlers cannot,
     /// so a storm on the loop does not shut other threads out.
     pub(crate) fn refill(lane: &Lane, count: usize) {
-        let room = (QUEUE_CAPACITY + count).saturating_sub(QUEUE.with_borrow(|queue| queue.len()));
-        std::iter::from_fn(|| lane.take()).take(count.min(room)).for_each(admit);
+        let room = (QUEUE_CAPACITY + count).saturating_sub(len());
+        for job in std::iter::from_fn(|| lane.take()).take(count.min(room)) {
+            if let Job::Route(message @ Message { sender, .. }) = job {
+                QUEUE.with_borrow_mut(|queue| queue.push_back(message));
+                (len() > QUEUE_CAPACITY).then(|| lane.make_room(sender));
+            }
+        }
     }
 
     /// Takes the messages of some senders out of the queue and the inbox.
-    pub(crate) fn extract(lane: &Lane, is_sender: impl Fn(u32) -> bool) -> Vec<Message> {
+    pub(crate) fn extract(lane: &Lane, mut is_sender: impl FnMut(u32) -> bool) -> Vec<Message> {
         lane.take_all().for_each(admit);
         let (taken, left): (Vec<_>, Vec<_>) =
             QUEUE.take().into_iter().partition(|message| is_sender(message.sender));
@@ -253,7 +272,7 @@ pub(crate) mod queue {
     }
 
     /// Drops the messages of some senders, and returns their number.
-    pub(crate) fn discard(lane: &Lane, is_sender: impl Fn(u32) -> bool) -> usize {
+    pub(crate) fn discard(lane: &Lane, is_sender: impl FnMut(u32) -> bool) -> usize {
         let discarded = extract(lane, is_sender);
         discarded.iter().for_each(|message| lane.unload(message.weight));
         discarded.len()

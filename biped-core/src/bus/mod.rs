@@ -10,6 +10,7 @@
 mod bare;
 pub(crate) mod control;
 pub(crate) mod convert;
+mod fairness;
 pub(crate) mod index;
 mod json;
 pub(crate) mod lane;

@@ -116,23 +116,17 @@ impl i2c::Error for DeviceError {
     }
 }
 
-impl digital::Error for DeviceError {
-    fn kind(&self) -> digital::ErrorKind {
-        digital::ErrorKind::Other
-    }
+macro_rules! of_no_special_kind {
+    ($($kind:ident),+) => {$(
+        impl $kind::Error for DeviceError {
+            fn kind(&self) -> $kind::ErrorKind {
+                $kind::ErrorKind::Other
+            }
+        }
+    )+};
 }
 
-impl pwm::Error for DeviceError {
-    fn kind(&self) -> pwm::ErrorKind {
-        pwm::ErrorKind::Other
-    }
-}
-
-impl spi::Error for DeviceError {
-    fn kind(&self) -> spi::ErrorKind {
-        spi::ErrorKind::Other
-    }
-}
+of_no_special_kind!(digital, pwm, spi);
 
 impl embedded_io::Error for DeviceError {
     fn kind(&self) -> embedded_io::ErrorKind {

@@ -58,12 +58,14 @@ pub(crate) enum Admission {
     Discarded,
 }
 
-impl<W> Gate<W> {
-    /// One that no halt bars, until it [heeds](Self::heed) them.
-    pub(crate) fn new() -> Self {
+/// One that no halt bars, until it [heeds](Gate::heed) them.
+impl<W> Default for Gate<W> {
+    fn default() -> Self {
         Self { cleared: AtomicU64::new(u64::MAX), mode: Mutex::new(Mode::Open) }
     }
+}
 
+impl<W> Gate<W> {
     pub(crate) fn heed(&self, halts: &Halts) {
         self.cleared.store(halts.ended.load(SeqCst), SeqCst);
     }

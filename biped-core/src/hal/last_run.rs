@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::{fs, io};
 
 use parking_lot::Mutex;
@@ -10,25 +11,27 @@ use serde::{Deserialize, Serialize};
 
 use super::device::Device;
 use super::port::Port;
-use super::rig::{Gate, Hardware, Holder, Owner, Rig};
+use super::rig::{Hardware, Holder, Owner, Rig};
 use super::safe_write::Step;
-use super::table::{Row, Standing};
-use super::{DeviceError, Resource, SafeWrite};
+use super::table::{Row, Standing, Task};
+use super::{DeviceError, Resource};
 
-pub(crate) struct LastRun(PathBuf, Mutex<Saved>);
+/// The file, and what was last written to it.
+pub(crate) type LastRun = (PathBuf, Mutex<Saved>);
 
 #[derive(Default, PartialEq, Serialize, Deserialize)]
-struct Saved {
+pub(crate) struct Saved {
     /// Every device that the run has had. The config says nothing of these any more.
     devices: BTreeSet<Resource>,
-    /// In the order of a stop: whose it is, and its steps.
-    safe_states: Vec<(Arc<str>, Vec<(Device, Step)>)>,
+    /// In the order of a stop.
+    tasks: Vec<SavedTask>,
 }
 
-impl LastRun {
-    pub(crate) fn at(path: PathBuf) -> Self {
-        Self(path, Mutex::default())
-    }
+#[derive(PartialEq, Serialize, Deserialize)]
+struct SavedTask {
+    name: Arc<str>,
+    bus: Option<Arc<str>>,
+    steps: Vec<(Device, Step)>,
 }
 
 /// A kill leaves the old file or the new one, never half of one.
@@ -40,25 +43,23 @@ fn replace(path: &Path, saved: &Saved) -> io::Result<()> {
 impl Rig {
     /// Comes before whatever may switch a new output on.
     pub(crate) fn save(&self) {
-        let Some(LastRun(path, last)) = self.last_run.get() else { return };
+        let Some((path, last)) = self.last_run.get() else { return };
         let (mut last, mut table) = (last.lock(), self.table.lock());
         if std::mem::replace(&mut table.is_saved, true) {
             return;
         }
         let mut saved = Saved { devices: last.devices.clone(), ..Saved::default() };
         saved.devices.extend(table.ports().iter().map(|port| (*port.resource).clone()));
-        for task in table.with_debts(table.tasks(|_, _| true)) {
-            let steps = task.steps.into_iter().map(|(port, step)| (port.device.clone(), step));
-            saved.safe_states.push((task.holder.name.clone(), steps.collect()));
+        for Task { holder, steps, bus, .. } in table.with_debts(table.tasks(|_, _| true)) {
+            let steps = steps.into_iter().map(|(port, step)| (port.device.clone(), step)).collect();
+            saved.tasks.push(SavedTask { name: holder.name.clone(), bus, steps });
         }
         drop(table);
-        if (saved != *last || saved.devices.is_empty())
-            && let Err(error) = replace(path, &saved)
-        {
+        let is_news = saved != *last || saved.devices.is_empty();
+        if is_news && let Err(error) = replace(path, &saved) {
             fs::remove_file(path).ok();
             tracing::error!(
-                "cannot write `{}`, so `biped off` would go by the config: {error}",
-                path.display()
+                "cannot write {path:?}, so `biped off` would go by the config: {error}"
             );
         }
         *last = saved;
@@ -69,54 +70,46 @@ impl Rig {
     pub(crate) fn switch_off(
         self: &Arc<Self>,
         file: Option<&Path>,
-        mut instances: Vec<(Arc<str>, Hardware)>,
+        instances: Vec<(Arc<str>, Hardware)>,
     ) -> Vec<DeviceError> {
-        let saved = file.and_then(|path| {
-            match fs::read(path).and_then(|it| Ok(serde_json::from_slice(&it)?)) {
-                Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                    tracing::warn!(
-                        "cannot read `{}`, so the config counts: {error}",
-                        path.display()
-                    );
-                    None
-                }
-                read => read.ok(),
-            }
-        });
-        let Saved { devices, safe_states } = saved.unwrap_or_default();
-        let mut ports = Vec::from_iter(instances.iter().flat_map(|(_, it)| it.ports.clone()));
-        for (name, hardware) in &mut instances {
-            self.lend(name, 0, &hardware.ports);
+        let Saved { devices, tasks } = file.and_then(read).unwrap_or_default();
+        let (mut ports, mut table) = (Vec::new(), self.table.lock());
+        for (id, (name, mut hardware)) in (0..).zip(instances) {
+            let holder = holder(name, id);
+            ports.extend(hardware.ports.iter().map(|port| self.adopt(port.clone(), &holder)));
             hardware.ports.retain(|port| !devices.contains(&port.resource));
+            table.rows.insert(holder.owner, Row { holder, hardware, standing: Standing::SetUp });
         }
-        for (name, steps) in safe_states.into_iter().rev() {
-            let mut hardware = Hardware::default();
-            for (device, _) in &steps {
-                let known = ports.iter().find(|port| port.device == *device).cloned();
-                hardware.ports.push(
-                    known.unwrap_or_else(|| ports.push_mut(Port::new(device.clone())).clone()),
-                );
-            }
-            let steps = Vec::from_iter(steps.into_iter().map(|(_, step)| step));
-            let is_idle = matches!((&steps[..], &hardware.ports[..]), ([step], [pin]) if pin.idle().is_some_and(|it| it.repeats(&step.write)));
-            hardware.safe_writes.extend((!is_idle).then_some(SafeWrite(steps)));
-            instances.push((name, hardware));
+        for SavedTask { name, bus, steps } in tasks {
+            let holder = holder(name, 0);
+            // The config's ports have the mock's models.
+            let mut port_of = |device: Device| match ports.iter().find(|it| it.device == device) {
+                Some(port) => port.clone(),
+                None => ports.push_mut(self.adopt(Port::new(device), &holder)).clone(),
+            };
+            let steps = steps.into_iter().map(|(device, step)| (port_of(device), step)).collect();
+            table.debts.push(Task { holder, steps, bus, is_sent: false });
         }
-        for (id, (name, hardware)) in (0..).zip(instances) {
-            let holder = self.lend(&name, id, &hardware.ports);
-            let row = Row { holder, hardware, standing: Standing::SetUp };
-            self.table.lock().rows.insert(row.holder.owner, row);
-        }
+        drop(table);
         self.release_all()
     }
 
-    fn lend(self: &Arc<Self>, name: &Arc<str>, id: u32, ports: &[Arc<Port>]) -> Arc<Holder> {
-        let (owner, gate) = (Owner { id, generation: 0 }, Arc::new(Gate::new()));
-        let holder = Arc::new(Holder { owner, name: name.clone(), gate, lease: None });
-        for port in ports {
-            port.holder.get_or_init(|| (self.clone(), holder.clone()));
-            port.attach_model();
-        }
-        holder
+    fn adopt(self: &Arc<Self>, port: Arc<Port>, holder: &Arc<Holder>) -> Arc<Port> {
+        port.holder.get_or_init(|| (self.clone(), holder.clone()));
+        port.is_shut.store(true, Ordering::SeqCst);
+        port.attach_model();
+        port
     }
+}
+
+fn holder(name: Arc<str>, id: u32) -> Arc<Holder> {
+    Arc::new(Holder { owner: Owner { id, generation: 0 }, name, gate: Arc::default(), lease: None })
+}
+
+fn read(path: &Path) -> Option<Saved> {
+    let saved = fs::read(path).and_then(|json| Ok(serde_json::from_slice(&json)?));
+    if let Some(error) = saved.as_ref().err().filter(|it| it.kind() != io::ErrorKind::NotFound) {
+        tracing::warn!("cannot read {path:?}, so the config counts: {error}");
+    }
+    saved.ok()
 }

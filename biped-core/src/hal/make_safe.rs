@@ -9,23 +9,15 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::device::Device;
 use super::lease::Deadline;
-use super::port::Port;
 use super::rig::{Holder, Rig};
 use super::table::Task;
-use super::wire::{Operation, Write};
+use super::wire::Operation;
 use super::{DeviceError, Resource};
 use crate::event::EventKind;
 
 /// The wait before another try, for an output that could not be reached.
 const RETRY: Duration = Duration::from_millis(250);
-/// How long a part has to confirm, once its question has left. A USB adapter may take 16 ms.
-const ANSWER_TIME: Duration = Duration::from_millis(40);
-const ANSWER_POLL: Duration = Duration::from_micros(250);
-const QUESTIONS: usize = 3;
-/// How long all parts together are waited for, so that a stop keeps its deadline.
-const CONFIRMING_TIME: Duration = Duration::from_secs(1);
 /// How often a stop is looked at, to see whether a wire is holding it up.
 const LOOK_PERIOD: Duration = Duration::from_millis(20);
 
@@ -40,11 +32,10 @@ pub(super) enum Pace {
 }
 
 /// A task, and how far it has got. Events wait here, so that no observer comes between two outputs.
-struct Attempt {
-    task: Task,
-    events: Vec<EventKind>,
-    error: Option<DeviceError>,
-    is_unconfirmed: bool,
+pub(super) struct Attempt {
+    pub(super) task: Task,
+    pub(super) events: Vec<EventKind>,
+    pub(super) error: Option<DeviceError>,
 }
 
 impl Rig {
@@ -71,144 +62,67 @@ impl Rig {
 
     /// Returns what is still on. That is reported, and tried again until it is off.
     pub(super) fn make_safe(self: &Arc<Self>, tasks: Vec<Task>, pace: Pace) -> Vec<DeviceError> {
-        let begin = |task| Attempt { task, events: Vec::new(), error: None, is_unconfirmed: false };
         let mut by_bus = BTreeMap::<_, Vec<_>>::new();
         for task in tasks {
-            let bus =
-                task.bus.as_ref().filter(|_| pace != Pace::InOrder).and_then(|it| it.device());
-            by_bus.entry(bus.map(str::to_owned)).or_default().push(begin(task));
+            let bus = task.bus.clone().filter(|_| pace != Pace::InOrder);
+            by_bus.entry(bus).or_default().push(Attempt { task, events: Vec::new(), error: None });
         }
         match pace {
             Pace::InOrder => by_bus.values_mut().for_each(|all| send(all, false)),
             // Whose thread this is depends on luck, so a replay compares none of it.
             _ => self.off_the_tape(|| send_side_by_side(&mut by_bus)),
         }
-        let mut attempts = Vec::from_iter(by_bus.into_values().flatten());
-        self.off_the_tape(|| self.confirm(&mut attempts, pace));
-        attempts.iter().flat_map(|it| &it.task.steps).for_each(|(port, _)| port.close(true));
-        self.settle(attempts)
-    }
-
-    fn confirm(&self, attempts: &mut [Attempt], pace: Pace) {
-        // A replay has no parts, nor has the mock of a robot that is not running.
-        if self.is_replay() || (self.backend.as_mock().is_some() && self.complaints.get().is_none())
-        {
-            return;
-        }
-        let until = self.recorder.clock.now().saturating_add(CONFIRMING_TIME);
-        let steps = attempts.iter().filter(|it| !it.task.is_sent).flat_map(|it| &it.task.steps);
-        let lengths =
-            steps.map(|(_, it)| if let Write::Bytes(it) = &it.write { it.len() } else { 0 });
-        let (mut queued, mut silent) = (lengths.sum(), Vec::new());
+        let (mut attempts, mut asked) =
+            (Vec::from_iter(by_bus.into_values().flatten()), Vec::new());
         for attempt in attempts.iter_mut().filter(|it| it.error.is_none()) {
-            let asked = attempt
+            // Where a module has the port, it is for that one to hear from its parts.
+            let is_free = attempt
                 .task
-                .steps
-                .iter()
-                .filter_map(|(port, it)| Some((port.clone(), it.confirmation.clone()?)));
-            let (asked, unasked): (Vec<_>, _) =
-                asked.partition(|(port, _)| pace == Pace::Interrupting || !port.is_in_use());
-            attempt.is_unconfirmed = !unasked.is_empty();
-            silent.extend((!asked.is_empty()).then_some((attempt, asked)));
+                .confirmation()
+                .map(|(port, _)| pace == Pace::Interrupting || !port.is_in_use());
+            attempt.task.is_sent = is_free == Some(false);
+            asked.extend((is_free == Some(true)).then_some(attempt));
         }
-        for _ in 0..QUESTIONS {
-            for (attempt, asked) in &mut silent {
-                asked.retain(|(port, it)| {
-                    let (queued, events) = (std::mem::take(&mut queued), &mut attempt.events);
-                    self.ask(port, it, (queued, until), events)
-                        .map_err(|it| attempt.error = Some(it))
-                        == Ok(false)
-                });
-            }
-        }
-        for (attempt, asked) in silent {
-            let name = &attempt.task.holder.name;
-            let silence =
-                format!("{name} does not confirm that it is off; check its power and wires");
-            let error = asked.first().map(|(port, _)| port.error(ErrorKind::NotConnected, silence));
-            attempt.error = attempt.error.take().or(error);
-        }
-    }
+        self.off_the_tape(|| self.confirm(asked));
+        attempts.iter().flat_map(|it| &it.task.steps).for_each(|(port, _)| port.close(true));
 
-    /// Returns whether the answer has come. `queued` bytes may still have to leave first.
-    fn ask(
-        &self,
-        port: &Port,
-        [question, answer]: &[Box<[u8]>; 2],
-        (queued, until): (usize, Duration),
-        events: &mut Vec<EventKind>,
-    ) -> Result<bool, DeviceError> {
-        let (clock, mut room) = (&self.recorder.clock, [0; 4096]);
-        let (Device::Serial { baud, .. }, true) = (&port.device, clock.now() < until) else {
-            return Ok(false);
-        };
-        // What has arrived by now answers something else.
-        port.force(Operation::Look(&mut room), true)?;
-        events.extend(port.force(Operation::Bytes(question), true)?.1);
-        // Each byte has a start bit and a stop bit.
-        let sending =
-            Duration::from_secs(10 * (queued + 2 * question.len()) as u64) / (*baud).max(1);
-        let (until, mut heard) = (until.min(clock.now() + sending + ANSWER_TIME), 0);
-        loop {
-            let is_last_look = clock.now() >= until;
-            heard += port.force(Operation::Look(&mut room[heard..]), true)?.0;
-            let has_come =
-                answer.is_empty() || room[..heard].windows(answer.len()).any(|it| *it == **answer);
-            if has_come || is_last_look || clock.has_run_out() {
-                return Ok(has_come);
-            }
-            clock.delay(ANSWER_POLL);
-        }
-    }
-
-    /// Notes what is still owed, and only then tells of it all.
-    fn settle(self: &Arc<Self>, attempts: Vec<Attempt>) -> Vec<DeviceError> {
-        let (mut table, mut told) = (self.table.lock(), Vec::new());
-        for Attempt { task, events, error, is_unconfirmed } in attempts {
-            let paid = table
-                .debts
-                .extract_if(.., |debt| debt.is_like(&task))
-                .filter(|it| !it.is_sent)
-                .count();
-            let (name, is_off) = (task.holder.name.clone(), error.is_none() && !is_unconfirmed);
-            let is_news =
-                error.iter().any(|it| table.complaints.insert((name.clone(), it.to_string())));
-            told.push((task.holder.clone(), events, is_off && paid > 0, is_news, error));
-            if !is_off {
-                // Where a module has the port, it is for that one to hear from its parts.
-                table
-                    .debts
-                    .push(Task { is_sent: told.last().is_some_and(|it| it.4.is_none()), ..task });
-            }
-        }
-        let has_debts = table.debts.iter().any(|debt| !debt.is_sent);
-        self.has_debts.store(has_debts, Ordering::SeqCst);
-        let mut retried = Ok(());
-        if !has_debts {
-            table.complaints.clear();
-        } else if !table.is_sealed && !table.deadlines.contains_key(&Deadline::Retry) {
-            retried = self.start_keeping_time(&mut table);
-            self.set_deadline(&mut table, Deadline::Retry, Some(RETRY));
-        }
-        drop(table);
-        retried.unwrap_or_else(|error| {
-            tracing::error!("what is still on will not be tried again: {error}")
-        });
-        let mut left_on = Vec::new();
-        for (holder, events, is_off_at_last, is_news, error) in told {
-            let at_last =
-                is_off_at_last.then(|| EventKind::Activity { text: "it is off at last".into() });
+        let news = self.note_debts(&mut attempts);
+        for Attempt { task, events, .. } in &mut attempts {
             events
-                .into_iter()
-                .chain(at_last)
-                .for_each(|it| self.recorder.record(Some(&holder.name), || it));
-            error
-                .iter()
-                .filter(|_| is_news)
-                .for_each(|it| self.complain(&holder, &format!("cannot switch off {it}")));
-            left_on.extend(error);
+                .drain(..)
+                .for_each(|event| self.recorder.record(Some(&task.holder.name), || event));
         }
-        DeviceError::distinct(left_on)
+        news.iter().for_each(|(holder, text)| self.complain(holder, text));
+        DeviceError::distinct(attempts.into_iter().filter_map(|it| it.error).collect())
+    }
+
+    /// Returns the complaints that are new.
+    fn note_debts(self: &Arc<Self>, attempts: &mut [Attempt]) -> Vec<(Arc<Holder>, String)> {
+        let (mut table, mut news) = (self.table.lock(), Vec::new());
+        for Attempt { task, events, error } in attempts {
+            let had_failed =
+                table.debts.extract_if(.., |it| it.is_like(task)).any(|it| !it.is_sent);
+            if error.is_some() || task.is_sent {
+                table.debts.push(Task { is_sent: error.is_none(), ..task.clone() });
+            } else if had_failed && !table.is_sealed {
+                events.push(EventKind::Activity { text: "it is off at last".into() });
+            }
+            let complaint = error.as_ref().map(|error| format!("cannot switch off {error}"));
+            let is_new =
+                |text: &String| table.complaints.insert((task.holder.name.clone(), text.clone()));
+            news.extend(complaint.filter(is_new).map(|text| (task.holder.clone(), text)));
+        }
+        let unpaid = table.debts.iter().find(|debt| !debt.is_sent).map(|debt| debt.holder.clone());
+        self.has_debts.store(unpaid.is_some(), Ordering::SeqCst);
+        match unpaid {
+            None => table.complaints.clear(),
+            Some(_) if table.is_sealed || table.deadlines.contains_key(&Deadline::Retry) => {}
+            Some(holder) => match self.start_keeping_time(&mut table) {
+                Ok(()) => self.set_deadline(&mut table, Deadline::Retry, Some(RETRY)),
+                Err(error) => news.push((holder, format!("it will not be tried again: {error}"))),
+            },
+        }
+        news
     }
 
     pub(super) fn complain(&self, holder: &Holder, text: &str) {
@@ -249,42 +163,33 @@ impl Rig {
     }
 }
 
-fn send_side_by_side(by_bus: &mut BTreeMap<Option<String>, Vec<Attempt>>) {
+fn send_side_by_side(by_bus: &mut BTreeMap<Option<Arc<str>>, Vec<Attempt>>) {
     by_bus.get_mut(&None).into_iter().for_each(|pins| send(pins, true));
-    let buses = by_bus.iter_mut().filter(|(bus, _)| bus.is_some());
-    let buses = Vec::from_iter(buses.map(|(_, all)| Mutex::new(Some(all))));
-    let take = |bus: &Mutex<Option<&mut Vec<_>>>| {
-        bus.lock().take().into_iter().for_each(|all| send(all, true))
-    };
+    let buses = Vec::from_iter(by_bus.iter_mut().filter(|(bus, _)| bus.is_some()));
+    let (count, buses) = (buses.len(), Mutex::new(buses));
+    let next = || buses.lock().pop();
+    let take = || std::iter::from_fn(next).for_each(|(_, all)| send(all, true));
     thread::scope(|scope| {
-        // This thread takes the first, and then any for which the system has refused a thread.
-        buses
-            .iter()
-            .skip(1)
-            .for_each(|bus| drop(thread::Builder::new().spawn_scoped(scope, || take(bus))));
-        buses.iter().for_each(take);
+        // If the system refuses a thread, the others take its bus too.
+        (1..count).for_each(|_| drop(thread::Builder::new().spawn_scoped(scope, take)));
+        take();
     });
 }
 
 /// A device that has timed out is not waited for again: the other outputs need the time.
 fn send(attempts: &mut [Attempt], may_reopen: bool) {
-    let mut hung = Vec::<(Arc<Resource>, String)>::new();
-    for Attempt { task, events, error, .. } in attempts.iter_mut().filter(|it| !it.task.is_sent) {
+    let mut hung = BTreeMap::<_, String>::new();
+    for Attempt { task, events, error } in attempts.iter_mut().filter(|it| !it.task.is_sent) {
         for (port, step) in &task.steps {
-            let outcome = match hung.iter().find(|(its, _)| *its == port.resource) {
-                Some((_, why)) => Err(port.error(ErrorKind::TimedOut, why)),
+            let outcome = match hung.get(&port.resource) {
+                Some(why) => Err(port.error(ErrorKind::TimedOut, why)),
                 None => port.force(Operation::Write(&step.write), may_reopen),
             };
-            match outcome {
-                Ok((_, event)) => events.extend(event),
-                Err(fault) => {
-                    let is_hung = fault.cause().kind() == ErrorKind::TimedOut;
-                    hung.extend(
-                        is_hung.then(|| (port.resource.clone(), fault.cause().to_string())),
-                    );
-                    error.get_or_insert(fault);
-                }
+            let Err(fault) = outcome.map(|(_, event)| events.extend(event)) else { continue };
+            if fault.cause().kind() == ErrorKind::TimedOut {
+                hung.insert(port.resource.clone(), fault.cause().to_string());
             }
+            error.get_or_insert(fault);
         }
     }
 }

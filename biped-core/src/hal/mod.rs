@@ -5,6 +5,7 @@
 //! works from `start` until `stop` has returned; then its output is made safe.
 
 pub mod backend;
+mod confirm;
 pub(crate) mod device;
 /// For `biped doctor`; not public API.
 #[doc(hidden)]

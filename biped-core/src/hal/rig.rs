@@ -14,6 +14,7 @@ use super::backend::Backend;
 use super::device::Device;
 use super::gate::Halts;
 use super::last_run::LastRun;
+use super::lease::Deadline;
 use super::make_safe::Pace;
 use super::port::Port;
 use super::switch::Trunk;
@@ -154,7 +155,7 @@ impl Rig {
             port.holder.get_or_init(|| (self.clone(), holder.clone()));
             let other =
                 self.table.lock().rivals(&port.resource, owner).next().map(|it| it.1.clone());
-            other.map_or_else(|| port.open(), |other| Ok(port.open_beside(&other)))
+            other.inspect(|other| port.open_beside(other)).map_or_else(|| port.open(), |_| Ok(()))
         });
         let standing = if holder.gate.is_buffered() { Standing::OnTrial } else { Standing::Opened };
         let row = Row { holder, hardware, standing };
@@ -180,16 +181,27 @@ impl Rig {
         let ports = &row.hardware.ports;
         ports.iter().for_each(|port| port.is_shut.store(true, Ordering::SeqCst));
         // A pin that is shared is its successor's to set.
-        let pins = Vec::from_iter(ports.iter().filter(|port| match port.is_shared_or_idle() {
-            [is_shared, is_idle] => !is_shared && !(is_idle && row.standing == Standing::OnTrial),
-        }));
+        let is_due = |pin: &&Arc<Port>| {
+            !pin.is_shared() && (row.standing != Standing::OnTrial || !pin.is_idle())
+        };
+        let pins = Vec::from_iter(ports.iter().filter(|port| port.idle().is_some()).filter(is_due));
         let tasks = self.table.lock().to_release(&row, &pins);
-        self.make_safe(tasks, Pace::InOrder);
+        let faults = self.make_safe(tasks, Pace::InOrder);
         ports.iter().for_each(|port| port.close(false));
-        self.table.lock().remove(owner);
+        let mut table = self.table.lock();
+        table.rows.remove(&owner);
+        table.deadlines.retain(|it, _| !matches!(it, Deadline::Lease(its, _) if *its == owner));
+        if let Some(all) = &mut table.faults_of_the_stop {
+            all.extend(faults);
+        }
+        table.is_saved = false;
     }
 
-    /// Makes all safe that is not, closes it, and opens nothing ever after. Returns what is still on.
+    pub(crate) fn begin_stop(&self) {
+        self.table.lock().faults_of_the_stop = Some(Vec::new());
+    }
+
+    /// Makes all safe that is not, closes it, and opens nothing ever after. Returns what may still be on.
     pub(crate) fn release_all(self: &Arc<Self>) -> Vec<DeviceError> {
         let mut table = self.table.lock();
         table.is_sealed = true;
@@ -201,8 +213,10 @@ impl Rig {
         ports.iter().for_each(|port| port.close(false));
         // The ports point back at the rig.
         let emptied = Table { is_sealed: true, is_saved: true, ..Table::default() };
-        let _dropped_unlocked = std::mem::replace(&mut *self.table.lock(), emptied);
-        left_on
+        let table = std::mem::replace(&mut *self.table.lock(), emptied);
+        DeviceError::distinct(
+            table.faults_of_the_stop.into_iter().flatten().chain(left_on).collect(),
+        )
     }
 
     /// Closes everything without a safe write, for a robot that never started.

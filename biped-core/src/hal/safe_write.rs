@@ -18,9 +18,11 @@ pub struct SafeWrite(pub(super) Vec<Step>);
 pub(super) struct Step {
     pub(super) resource: Arc<Resource>,
     pub(super) write: Write,
-    /// A question, and what its answer must contain.
-    pub(super) confirmation: Option<Box<[Box<[u8]>; 2]>>,
+    pub(super) confirmation: Option<Box<Confirmation>>,
 }
+
+/// A question, and what its answer must contain.
+pub(super) type Confirmation = [Box<[u8]>; 2];
 
 impl SafeWrite {
     /// This, and then `next`. With a pin in it, the instance's pins go idle only after it, even in a
@@ -37,7 +39,6 @@ impl SafeWrite {
 
     /// About the memory that it takes.
     pub(crate) fn bytes(&self) -> usize {
-        let length = |it: &Step| if let Write::Bytes(bytes) = &it.write { bytes.len() } else { 0 };
-        self.0.iter().map(|step| 2 * size_of::<Step>() + length(step)).sum()
+        self.0.iter().map(|step| 2 * size_of::<Step>() + step.write.len()).sum()
     }
 }

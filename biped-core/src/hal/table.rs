@@ -10,8 +10,8 @@ use foldhash::HashSet;
 use super::lease::Deadline;
 use super::port::Port;
 use super::rig::{Hardware, Holder, Owner};
-use super::safe_write::Step;
-use super::{Resource, SafeWrite};
+use super::safe_write::{Confirmation, Step};
+use super::{DeviceError, Resource, SafeWrite};
 
 #[derive(Default)]
 pub(super) struct Table {
@@ -30,6 +30,8 @@ pub(super) struct Table {
     /// Set at the robot's end, so that a thread that wakes late opens nothing.
     pub(super) is_sealed: bool,
     pub(super) is_hurried: bool,
+    /// What has not got through at the first try, from the beginning of the robot's stop on.
+    pub(super) faults_of_the_stop: Option<Vec<DeviceError>>,
 }
 
 #[derive(Clone)]
@@ -57,12 +59,20 @@ pub(super) struct Task {
     pub(super) holder: Arc<Holder>,
     pub(super) steps: Vec<(Arc<Port>, Step)>,
     /// The bus that it has to wait for.
-    pub(super) bus: Option<Arc<Resource>>,
+    pub(super) bus: Option<Arc<str>>,
     /// If so, only its confirmation is missing.
     pub(super) is_sent: bool,
 }
 
 impl Task {
+    /// That of the last step that has one.
+    pub(super) fn confirmation(&self) -> Option<(&Port, &Confirmation)> {
+        self.steps
+            .iter()
+            .rev()
+            .find_map(|(port, step)| Some((&**port, step.confirmation.as_deref()?)))
+    }
+
     pub(super) fn touches(&self, resource: &Resource) -> bool {
         self.steps.iter().any(|(_, step)| *step.resource == *resource)
     }
@@ -83,12 +93,6 @@ impl Table {
         self.rows.values().flat_map(|row| row.hardware.ports.iter().cloned()).collect()
     }
 
-    pub(super) fn remove(&mut self, owner: Owner) {
-        self.rows.remove(&owner);
-        self.deadlines.retain(|it, _| !matches!(it, Deadline::Lease(its, _) if *its == owner));
-        self.is_saved = false;
-    }
-
     /// The others that have this device open.
     pub(super) fn rivals<'t>(
         &'t self,
@@ -103,18 +107,20 @@ impl Table {
     /// Leaves out each step whose device is another instance's, unless that has set it up.
     fn task(&self, row: &Row, safe_write: &SafeWrite) -> Option<Task> {
         let port_of = |step: &Step| {
-            let earlier = self.rows.range(..row.holder.owner).rev().map(|(_, it)| it);
-            let mut providers = earlier.filter(|it| it.standing != Standing::OnTrial);
-            row.port(&step.resource).or_else(|| {
-                let (provider, port) =
-                    providers.find_map(|it| Some((it, it.port(&step.resource)?)))?;
-                (provider.standing == Standing::SetUp).then_some(port)
-            })
+            let mut rows = self.rows.range(..=row.holder.owner).rev().map(|(_, it)| it);
+            let is_provider =
+                |it: &&Row| it.standing != Standing::OnTrial && it.port(&step.resource).is_some();
+            let provided = || {
+                rows.find(is_provider)
+                    .filter(|it| it.standing == Standing::SetUp)?
+                    .port(&step.resource)
+            };
+            row.port(&step.resource).or_else(provided)
         };
         let steps = safe_write.0.iter().filter_map(|it| Some((port_of(it)?.clone(), it.clone())));
-        let steps = Some(Vec::from_iter(steps)).filter(|steps| !steps.is_empty())?;
-        let bus = steps.iter().map(|(_, it)| it.resource.clone()).find(|it| it.device().is_some());
-        Some(Task { holder: row.holder.clone(), steps, bus, is_sent: false })
+        let (holder, steps) = (row.holder.clone(), Vec::from_iter(steps));
+        let bus = steps.iter().find_map(|(_, step)| step.resource.device()).map(Arc::from);
+        (!steps.is_empty()).then_some(Task { holder, steps, bus, is_sent: false })
     }
 
     fn idle(&self, row: &Row, pin: &Port) -> Option<Task> {
@@ -170,6 +176,12 @@ impl Table {
         for (port, step) in debts.iter_mut().flat_map(|debt| &mut debt.steps) {
             let open = self.rows.values().find_map(|row| row.port(&step.resource));
             open.filter(|it| it.device.fits(&port.device)).inspect(|&open| *port = open.clone());
+        }
+        // A sequence may leave a pin at any level.
+        for debt in debts.clone().into_iter().filter(|debt| debt.steps.len() > 1) {
+            let idle = |pin: &Arc<Port>| Some((pin.clone(), pin.safe_write(pin.idle()?).0.pop()?));
+            let pins = debt.steps.iter().filter_map(|(port, _)| idle(port));
+            debts.extend(pins.map(|step| Task { steps: vec![step], ..debt.clone() }));
         }
         debts
     }

@@ -38,6 +38,10 @@ pub(super) enum Operation<'a, 'b> {
 }
 
 impl Write {
+    pub(super) fn len(&self) -> usize {
+        if let Self::Bytes(bytes) = self { bytes.len() } else { 0 }
+    }
+
     /// Whether a pin that was given `other` would stay as it is.
     pub(super) fn repeats(&self, other: &Self) -> bool {
         match (self, other) {

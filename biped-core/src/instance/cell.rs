@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use super::any_module::{AnyModule, Casts};
 use super::health::Health;
-use super::hub::{HOST, Hub};
+use super::hub::Hub;
 use super::life::Phase;
 use super::part::Panel;
 use super::taped::Taped;
@@ -24,12 +24,13 @@ use crate::event::EventKind;
 use crate::hal::rig::{Gate, Owner};
 use crate::{Error, Result};
 
+#[derive(Default)]
 pub(crate) struct Cell {
     pub(crate) name: Arc<str>,
     pub(crate) traits: Traits,
     /// What the last call of `new` made. A restart replaces it.
     pub(crate) module: Mutex<Option<Box<dyn AnyModule>>>,
-    /// None if it has neither a reading nor a control.
+    /// None if it has no reading, call or control.
     pub(crate) panel: Mutex<Option<Arc<Panel>>>,
     pub(super) phase: AtomicCell<Phase>,
     pub(crate) gate: Arc<Gate>,
@@ -47,6 +48,7 @@ pub(crate) struct Cell {
     pub(super) owed_timers: Mutex<BTreeSet<u32>>,
     /// Whether it hears by a pattern, and so may have no interest in what it misses.
     pub(crate) hears_patterns: AtomicBool,
+    pub(crate) only_senses: AtomicBool,
     pub(crate) health: Health,
     pub(super) taped: Taped,
 }
@@ -64,24 +66,7 @@ pub(crate) struct Traits {
 
 impl Cell {
     pub(crate) fn new(name: Arc<str>, traits: Traits) -> Arc<Self> {
-        Arc::new(Self {
-            name,
-            traits,
-            module: Mutex::new(None),
-            panel: Mutex::new(None),
-            phase: AtomicCell::new(Phase::Waiting),
-            gate: Arc::new(Gate::new()),
-            generation: AtomicU32::new(0),
-            hub: OnceLock::new(),
-            id: AtomicU32::new(HOST),
-            own_lane: OnceLock::new(),
-            stands_for: OnceLock::new(),
-            acted_too_early: AtomicBool::new(false),
-            owed_timers: Mutex::default(),
-            hears_patterns: AtomicBool::new(false),
-            health: Health::default(),
-            taped: Taped::default(),
-        })
+        Arc::new(Self { name, traits, ..Self::default() })
     }
 
     pub(crate) fn join(&self, hub: &Arc<Hub>, id: u32) {
@@ -117,6 +102,10 @@ impl Cell {
     /// Whether it holds a closure of the hosting program, and not a module.
     pub(crate) fn is_of_the_host(&self) -> bool {
         self.traits.casts.0.is_empty()
+    }
+
+    pub(crate) fn only_senses(&self) -> bool {
+        self.only_senses.load(Ordering::Relaxed)
     }
 
     pub(crate) fn own_lane(&self) -> Option<&Arc<Lane>> {
@@ -177,6 +166,10 @@ impl Cell {
             None if is_halted || is_waiting => self.owe_timer(handler),
             Some(it)
                 if !is_command(it.topic) && (is_halted || (is_waiting && self.is_barred(hub))) => {}
+            // What a sensor tells is nobody's wish.
+            Some(it)
+                if is_halted
+                    && hub.member(it.message.sender).is_some_and(|it| it.only_senses()) => {}
             Some(Incoming { message, .. }) if is_halted => {
                 self.tell_sender(&*message.payload, "is halted until `biped resume`");
                 self.health.count_drop();

@@ -81,7 +81,7 @@ impl<'a> Context<'a> {
 
     /// Whether the robot has an instance with this full name.
     pub fn has_instance(&self, full_name: &str) -> bool {
-        self.hub.names.lock().values().any(|name| **name == *full_name)
+        self.hub.names.lock().values().any(|(name, _)| **name == *full_name)
     }
 
     /// Whether this instance itself published the message being handled.
@@ -111,13 +111,13 @@ impl<'a> Context<'a> {
     /// Puts a [call](crate::Setup::call) to the instance with this full name, on this thread. The
     /// name of a reading gives its value. Unlike a [`Link`](crate::Link), it starts nothing.
     pub fn ask(&self, instance: &str, name: &str, arguments: &Json) -> Result<Json> {
-        let answer = self.hub.directory.ask((self.hub, self.cell), (instance, name), arguments);
+        let answer = self.cell.ask_by_name(self.hub, (instance, name), arguments);
         answer.map_err(|error| Error::refused(format_args!("{instance}.{name}: {error}")))
     }
 
     /// What that instance can be [asked](Self::ask). It is nothing before its first start.
     pub fn questions_for(&self, instance: &str) -> Vec<Question> {
-        self.hub.directory.questions_for(instance)
+        self.hub.started(instance).map(|cell| cell.questions()).unwrap_or_default()
     }
 
     /// The instances that have readings or controls now, whether they are running or not. This

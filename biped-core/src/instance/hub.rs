@@ -12,7 +12,6 @@ use parking_lot::Mutex;
 use serde::Serialize;
 
 use super::cell::Cell;
-use super::directory::Directory;
 use crate::Clock;
 use crate::bus::lane::{Lane, TopicRef};
 use crate::hal::DeviceError;
@@ -22,15 +21,16 @@ use crate::hal::tape::Note;
 /// The id of the loop itself, and of the program that hosts it.
 pub(crate) const HOST: u32 = 0;
 
+type Named = (Arc<str>, Weak<Cell>);
+
 pub(crate) struct Hub {
     pub(crate) rig: Arc<Rig>,
     pub(crate) main: Arc<Lane>,
     pub(crate) loop_period: Duration,
-    pub(crate) names: Mutex<HashMap<u32, Arc<str>>>,
+    pub(crate) names: Mutex<HashMap<u32, Named>>,
     /// Who has caused the halt, until a resume begins. Halts are counted under this lock.
     pub(crate) halted_by: Mutex<Option<String>>,
     pub(crate) is_on_trial: AtomicBool,
-    pub(crate) directory: Directory,
     /// The instances that are connected to the bus, by id. One on trial is not yet.
     pub(crate) members: Mutex<BTreeMap<u32, Weak<Cell>>>,
     /// See [`Context::common`](crate::Context::common).
@@ -39,8 +39,6 @@ pub(crate) struct Hub {
     pub(crate) failures: Mutex<Vec<u32>>,
     /// Written at every call, so it is kept away from what other threads read.
     pub(crate) pulse: CachePadded<Pulse>,
-    /// Messages that found the main loop full, or were left in it at the end.
-    pub(crate) dropped: AtomicU64,
     pub(crate) stop_cause: OnceLock<StopCause>,
     /// The instance that the watchdog found the loop stuck in.
     pub(crate) stuck_in: OnceLock<String>,
@@ -70,12 +68,10 @@ impl Hub {
             names: Mutex::default(),
             halted_by: Mutex::default(),
             is_on_trial: AtomicBool::default(),
-            directory: Directory::default(),
             members: Mutex::default(),
             commons: Mutex::default(),
             failures: Mutex::default(),
             pulse: CachePadded::default(),
-            dropped: AtomicU64::default(),
             stop_cause: OnceLock::new(),
             stuck_in: OnceLock::new(),
             has_stopped: AtomicBool::default(),
@@ -94,7 +90,7 @@ impl Hub {
     }
 
     pub(crate) fn name_of(&self, id: u32) -> Option<Arc<str>> {
-        self.names.lock().get(&id).cloned()
+        self.names.lock().get(&id).map(|(name, _)| name.clone())
     }
 
     pub(crate) fn member(&self, id: u32) -> Option<Arc<Cell>> {

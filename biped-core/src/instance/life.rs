@@ -11,8 +11,7 @@ use super::cell::Cell;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum State {
-    /// Not started yet: a `lazy` instance waits for its first message or lookup, and one that a
-    /// halt has ended for its first command.
+    /// Not started yet: a `lazy` instance waits for its first message or lookup.
     Waiting,
     /// Started, and hearing its messages.
     Running,
@@ -22,12 +21,13 @@ pub enum State {
     Disabled,
     /// The robot has stopped.
     Stopped,
-    /// A halt has frozen it.
+    /// A halt has frozen it. After that, it may be waiting for its first command.
     Halted,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Phase {
+    #[default]
     Waiting,
     /// From the call of `start` until all that it wrote has gone out.
     Starting,
@@ -84,12 +84,13 @@ impl Cell {
     }
 
     pub(crate) fn state(&self) -> State {
+        let is_barred = self.hub().is_some_and(|hub| self.is_barred(hub));
         match self.phase() {
-            Phase::Waiting => State::Waiting,
+            Phase::Waiting if self.generation() == 0 || !is_barred => State::Waiting,
             Phase::Failed => State::Restarting,
             Phase::Disabled => State::Disabled,
             Phase::Stopped => State::Stopped,
-            _ if self.hub().is_some_and(|hub| self.is_barred(hub)) => State::Halted,
+            _ if is_barred => State::Halted,
             _ => State::Running,
         }
     }

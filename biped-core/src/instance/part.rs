@@ -5,13 +5,14 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::cell::Cell;
+use super::directory::{Question, Source};
 use super::life::State;
 use super::reading::ReadingInfo;
 use crate::Control;
 
 /// What the last call of an instance's `new` declared.
 pub(crate) struct Panel {
-    pub(crate) readings: Box<[Arc<ReadingInfo>]>,
+    pub(crate) questions: Box<[Question]>,
     pub(crate) controls: Box<[Arc<Control>]>,
 }
 
@@ -28,6 +29,7 @@ impl Part {
     pub(super) fn of(cell: Arc<Cell>) -> Option<Self> {
         let panel = cell.panel.lock().clone()?;
         Some(Self { cell, panel })
+            .filter(|it| it.readings().next().is_some() || it.controls().next().is_some())
     }
 
     /// The full name, such as `Servo_pan`.
@@ -37,7 +39,10 @@ impl Part {
 
     /// The latest values that it shows.
     pub fn readings(&self) -> impl Iterator<Item = &ReadingInfo> {
-        self.panel.readings.iter().map(|it| &**it)
+        self.panel
+            .questions
+            .iter()
+            .filter_map(|it| if let Source::Reading(it) = &it.0 { Some(&**it) } else { None })
     }
 
     /// What a person can work.

@@ -74,7 +74,7 @@ pub(super) fn publish_from(
 
 #[cold]
 fn note_drop(cell: &Cell, hub: &Hub) {
-    hub.dropped.fetch_add(1, Ordering::Relaxed);
+    hub.main.dropped.fetch_add(1, Ordering::Relaxed);
     cell.health.count_drop();
     cell.report("its messages are being dropped, because the loop cannot keep up");
 }

@@ -48,6 +48,10 @@ impl Cell {
         let outcome = match (self.phase(), ended_halt) {
             (Phase::Waiting, _) => self.begin(hub, module, ended_halt),
             (Phase::Ready | Phase::Live, Some(halt)) => self.resume(hub, module, halt),
+            // Then its timer alone led to a first move.
+            (Phase::Ready, None) if hub.rig.tape().is_some_and(|it| it.is_of_first_release()) => {
+                Ok(())
+            }
             (Phase::Ready, None) => self.go_live(hub, module),
             _ => Ok(()),
         };
@@ -99,17 +103,15 @@ impl Cell {
         self.run(hub, module, Hook::Live).map(drop)
     }
 
-    /// A halt that came before it was live has given up what `on_live` would have begun.
     fn resume(&self, hub: &Hub, module: &mut dyn AnyModule, halt: u64) -> Result<()> {
         self.set_owed_timers(hub);
         // They come first, so that `on_resume` gives up whatever they set going.
         self.report_any("while hearing what has changed", || {
             self.run(hub, module, Hook::MissedEdges).map(drop)
         });
-        let has_resumed = self.run(hub, module, Hook::Resume)?;
+        self.run(hub, module, Hook::Resume)?;
         self.gate.clear(halt);
-        let is_first = self.apply(Transition::GoLive).is_some();
-        if is_first && !has_resumed { self.run(hub, module, Hook::Live).map(drop) } else { Ok(()) }
+        self.go_live(hub, module)
     }
 
     /// Returns whether the module has that hook.

@@ -19,6 +19,7 @@ use crate::hal::Edge;
 use crate::hal::backend::SeenEdge;
 use crate::hal::lease::Deadline;
 use crate::hal::tape::Tape;
+use crate::instance::directory::Source;
 use crate::instance::hub::{HOST, Hub};
 use crate::runtime::script::{AFTER_A_WAIT, Mark, Script};
 use crate::setup::offers::Offer;
@@ -102,9 +103,12 @@ impl Player {
                 // While instances start or are swapped, only the directory has them.
                 let member = robot.instances().find(|it| it.name() == instance);
                 let found = member.and_then(|it| Some((it.cell.clone(), it.call_index(&call)?)));
-                if let Some((cell, index)) =
-                    found.or_else(|| robot.hub.directory.call(&instance, &call))
-                {
+                let listed = || {
+                    let cell = robot.hub.started(&instance)?;
+                    let Source::Call { index, .. } = cell.question(&call)? else { return None };
+                    Some((cell, index))
+                };
+                if let Some((cell, index)) = found.or_else(listed) {
                     // Only what it does counts, and not what it answers.
                     let _answer = cell.ask(index, &arguments);
                 }
@@ -300,7 +304,8 @@ impl Script for Player {
                 Message { .. } | Ask { .. } | Halt { .. } | Lapse { .. } | Timers | Edge { .. }
             )
         };
-        if !self.is_played(instance) && !(instance == AFTER_A_WAIT && self.is_of_first_release()) {
+        let is_on_the_tape = instance != AFTER_A_WAIT || !self.is_of_first_release();
+        if is_on_the_tape && !self.is_played(instance) {
             while self.take_step(robot, comes_between) {}
             let is_this = |it: &Record| matches!(&it.entry, Entry::CatchUp { instance: its } if its == instance);
             self.play().take_if(is_this);

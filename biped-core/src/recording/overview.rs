@@ -102,7 +102,7 @@ impl Cast {
             let plan = snapshot(text)?.into_plan();
             let is_changed = |it: &&Instance| {
                 it.drives()
-                    && (it.wiring.only_senses
+                    && (it.cell.only_senses()
                         || !it.wiring.has_on_resume
                         || it.wiring.claims_an_input())
             };

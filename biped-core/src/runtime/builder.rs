@@ -10,7 +10,6 @@ use super::{Event, Robot, RunError, StartError};
 use crate::event::{Observer, Recorder};
 use crate::hal::DeviceError;
 use crate::hal::backend::{Backend, default_backend};
-use crate::hal::last_run::LastRun;
 use crate::hal::rig::Rig;
 use crate::instance::hub::Hub;
 use crate::{Clock, Plan, Timer};
@@ -142,7 +141,7 @@ impl Builder {
         let recorder = Recorder::new(clock, self.observers.into_iter().chain(observer).collect());
         let tape = script.clone().map(|script| script as _);
         let hub = Hub::new(Rig::new(self.backend, recorder, tape), self.loop_period);
-        self.safe_states.map(|file| hub.rig.last_run.set(LastRun::at(file)));
+        self.safe_states.map(|file| hub.rig.last_run.set((file, Default::default())));
         let watchdog = self
             .watchdog
             .map(|timeout| Watchdog::start(&hub, timeout, self.is_excused, self.on_stuck));

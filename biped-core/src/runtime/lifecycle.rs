@@ -104,7 +104,7 @@ impl Robot {
 
     fn drop_backlog(&self) {
         let count = queue::discard(&self.hub.main, |_| true);
-        self.hub.dropped.fetch_add(count as u64, Ordering::Relaxed);
+        self.hub.main.dropped.fetch_add(count as u64, Ordering::Relaxed);
     }
 
     pub(crate) fn shut_down(&mut self) -> Result<(), RunError> {
@@ -119,6 +119,7 @@ impl Robot {
         self.deliver_backlog();
         self.drop_backlog();
 
+        self.hub.rig.begin_stop();
         let endings = self.instances.iter().map(|it| Ending::of(it, Cell::stop)).collect();
         // Their last words, for those that are still running.
         self.end_all(endings, |robot| {

@@ -62,7 +62,7 @@ impl Robot {
             if self.hub.clock().has_run_out() {
                 break;
             }
-            let has_work = !queue::is_empty() || next_timer.is_some_and(|due| due <= now);
+            let has_work = queue::len() > 0 || next_timer.is_some_and(|due| due <= now);
             if has_work || is_attended || self.hub.stop_cause.get().is_some() {
                 busy_turns = busy_turns.saturating_add(1);
                 if busy_turns > FREE_VIRTUAL_TURNS && is_virtual {

@@ -40,12 +40,12 @@ impl Robot {
         self.last_id += 1;
         cell.join(&self.hub, self.last_id);
         self.cells.insert(self.last_id, cell.clone());
-        self.hub.names.lock().insert(self.last_id, cell.name.clone());
+        self.hub.names.lock().insert(self.last_id, (cell.name.clone(), Arc::downgrade(cell)));
     }
 
     pub(super) fn admit_instance(&mut self, instance: &Instance) {
         self.admit(&instance.cell);
-        if instance.drives() && !instance.wiring.only_senses {
+        if instance.drives() && !instance.cell.only_senses() {
             instance.cell.gate.heed(&self.hub.rig.halts);
         }
     }
@@ -123,7 +123,7 @@ impl Robot {
     pub(super) fn announce(&self, instance: &Instance) {
         let text = Text::new(format!("loaded {} ({})", instance.name(), instance.path()));
         if !self.hub.publish(LOG, text) {
-            self.hub.dropped.fetch_add(1, Ordering::Relaxed);
+            self.hub.main.dropped.fetch_add(1, Ordering::Relaxed);
         }
     }
 

@@ -64,7 +64,7 @@ impl Robot {
         Status {
             uptime: self.now().as_secs_f64(),
             messages: self.router.routed,
-            drops: self.hub.dropped.load(Ordering::Relaxed),
+            drops: self.hub.main.dropped.load(Ordering::Relaxed),
             halted: self.is_halted(),
             halted_by: self.hub.halted_by.lock().clone(),
             instances: self.instances().map(|instance| self.status_of(instance)).collect(),

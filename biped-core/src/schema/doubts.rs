@@ -98,3 +98,16 @@ pub(super) fn missing_unit(shape: &Shape, subject: Subject<'_>) -> Option<Diagno
         Diagnostic::warning(format!("{} is in seconds", quoted(text))).at(subject.place());
     Some(warning.with_help(format!("write `{text}ms`, or `{text}s` if that is meant")))
 }
+
+/// A number is most often a limit, and then none is kept.
+pub(super) fn left_out(shape: &Shape, subject: Subject<'_>) -> Option<Diagnostic> {
+    let is_a_number = |it: &Shape| matches!(it.kind, Kind::Number(_));
+    let shapes =
+        if let Kind::Either(shapes) = &shape.kind { shapes } else { std::slice::from_ref(shape) };
+    (subject.pair.value.plain() == Some("") && shapes.iter().any(is_a_number)).then(|| {
+        let message = format!("{} has no value, so it counts as absent", quoted(subject.pair.name));
+        Diagnostic::warning(message)
+            .at(subject.pair.key.place())
+            .with_help("give it one, or remove it")
+    })
+}

@@ -81,6 +81,7 @@ impl Reader {
         let (node, mark) = (subject.pair.value, self.faults.len());
         self.afford(node)?;
         if shape.nullable && node.is_none() {
+            self.note(doubts::left_out(shape, subject));
             return Some(Value::Null);
         }
         let value = match (&shape.kind, node.text().filter(|_| !node.is_null())) {

@@ -33,6 +33,7 @@ pub struct Call {
     name: Cow<'static, str>,
     arguments: &'static Heard,
     pub(crate) index: u32,
+    is_property: bool,
 }
 
 impl Call {
@@ -86,16 +87,6 @@ impl<M: 'static> Setup<'_, M> {
         push_sparingly(&mut self.wiring.offers, offer);
     }
 
-    /// Has other modules [find](Context::ask) it, from each start on.
-    fn list(&mut self, source: Source) {
-        let cell = self.cell.clone();
-        let list = move |_: &mut Context| {
-            cell.hub().inspect(|hub| hub.directory.add(&cell, Question(source)));
-            Ok(())
-        };
-        push_sparingly(&mut self.declared.unmade_drivers, Some(Box::new(list)));
-    }
-
     /// Declares a latest value with its unit, which may be empty. It shows as `null` until it is
     /// set, and while the instance is not running.
     pub fn reading<T: Readable + ?Sized>(
@@ -104,7 +95,6 @@ impl<M: 'static> Setup<'_, M> {
         unit: impl Into<Cow<'static, str>>,
     ) -> Reading<T> {
         let (reading, info) = Reading::new(name.into(), unit.into());
-        self.list(Source::Reading(info.clone()));
         self.offer(Offer::Reading(info));
         reading
     }
@@ -127,9 +117,7 @@ impl<M: 'static> Setup<'_, M> {
         name: impl Into<Cow<'static, str>>,
         handler: impl FnMut(&mut M, &A, &mut Context) -> Result<R> + Send + 'static,
     ) {
-        let (name, fields) = (name.into(), const { Heard::of::<A>().keys });
-        let index = self.add_call(name.clone(), handler);
-        self.list(Source::Call { name, index, fields });
+        self.add_call(name.into(), false, handler);
     }
 
     /// Declares a [call](Self::call) that takes nothing and changes nothing. Where an instance is
@@ -139,19 +127,17 @@ impl<M: 'static> Setup<'_, M> {
         name: impl Into<Cow<'static, str>>,
         mut value: impl FnMut(&mut M, &Context) -> Result<R> + Send + 'static,
     ) {
-        let name = name.into();
-        let index = self.add_call(name.clone(), move |it, _: &bus::Signal, cx| value(it, cx));
-        self.list(Source::Property { name, index });
+        self.add_call(name.into(), true, move |it, _: &bus::Signal, cx| value(it, cx));
     }
 
     fn add_call<A: DeserializeOwned + 'static, R: Serialize>(
         &mut self,
         name: Cow<'static, str>,
+        is_property: bool,
         handler: impl FnMut(&mut M, &A, &mut Context) -> Result<R> + Send + 'static,
-    ) -> u32 {
+    ) {
         let (arguments, index) = (&const { Heard::of::<A>() }, self.add_answer(handler));
-        self.offer(Offer::Call(Box::new(Call { name, arguments, index })));
-        index
+        self.offer(Offer::Call(Box::new(Call { name, arguments, index, is_property })));
     }
 
     /// A call that has no name, so that only who has its index can make it.
@@ -259,16 +245,26 @@ impl Wiring {
     }
 
     pub(super) fn panel(&self) -> Option<Arc<Panel>> {
-        let (mut readings, mut controls) = (Vec::new(), Vec::new());
+        let (mut questions, mut controls) = (Vec::new(), Vec::new());
         for offer in &self.offers {
             match offer {
-                Offer::Reading(reading) => readings.push(reading.clone()),
+                Offer::Reading(reading) => {
+                    questions.push(Question(Source::Reading(reading.clone())))
+                }
+                Offer::Call(it) => {
+                    let fields = (!it.is_property).then_some(it.arguments.keys);
+                    questions.push(Question(Source::Call {
+                        name: it.name.clone(),
+                        index: it.index,
+                        fields,
+                    }));
+                }
                 Offer::Control(control) => controls.push(control.clone()),
-                Offer::Call(_) | Offer::MockInput(_) | Offer::Tunable(_) => {}
+                Offer::MockInput(_) | Offer::Tunable(_) => {}
             }
         }
-        (!readings.is_empty() || !controls.is_empty())
-            .then(|| Arc::new(Panel { readings: readings.into(), controls: controls.into() }))
+        (!questions.is_empty() || !controls.is_empty())
+            .then(|| Arc::new(Panel { questions: questions.into(), controls: controls.into() }))
     }
 
     fn subscription_for(&self, topic: &str) -> Option<&Subscription> {

@@ -1,8 +1,10 @@
 //! What an instance says about going on: after a failure, a reload or a halt.
 
+use std::sync::atomic::Ordering;
+
 use super::Setup;
 use super::wiring::push_sparingly;
-use crate::{Context, Handover, Result};
+use crate::{Context, Error, Handover, Result};
 
 /// Restarts, reloads and halts.
 impl<M: 'static> Setup<'_, M> {
@@ -15,13 +17,17 @@ impl<M: 'static> Setup<'_, M> {
         &mut self,
         handler: impl FnMut(&mut M, &mut Context) -> Result<()> + Send + 'static,
     ) {
-        self.declared.on_live = Some((Box::new(handler), self.timer(|_, _| Ok(()))));
+        let (index, mut handler) = (self.declared.handlers.len() as u32, Some(handler));
+        let once = self.timer(move |it, cx| {
+            handler.take().map_or(Ok(()), |mut run| run(it, cx).map_err(Error::new))
+        });
+        self.declared.on_live = Some(Box::new((index, once)));
     }
 
     /// Says that the instance moves nothing, though it has a chip or an output pin. It then runs on
     /// during a [halt](crate::runtime::Handle::halt), as one that has only inputs does.
     pub fn only_senses(&mut self) {
-        self.wiring.only_senses = true;
+        self.cell.only_senses.store(true, Ordering::Relaxed);
     }
 
     /// Names a field that outlives a restart, a reload or a halt, such as a servo's position:

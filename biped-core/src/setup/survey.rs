@@ -1,7 +1,7 @@
 //! What an instance can ask about the whole robot, once all of it is known.
 
 use std::cell::OnceCell;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use foldhash::HashSet;
@@ -227,6 +227,8 @@ fn stand_in(members: &[(&Cell, &Wiring)]) -> Arc<Hub> {
     let rig =
         Rig::new(Box::new(NoHardware), Recorder::new(Clock::virtual_time(), Vec::new()), None);
     let hub = Hub::new(rig, Duration::from_millis(20));
-    hub.names.lock().extend((2..).zip(members.iter().map(|(cell, _)| cell.name.clone())));
+    hub.names
+        .lock()
+        .extend((2..).zip(members.iter().map(|(cell, _)| (cell.name.clone(), Weak::new()))));
     hub
 }

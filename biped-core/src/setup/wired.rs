@@ -37,8 +37,8 @@ pub(super) struct Declared<M> {
     pub(super) carriers: Vec<Carrier<M>>,
     pub(super) on_reload: Option<ReloadHandler<M>>,
     pub(super) on_resume: Option<HookHandler<M>>,
-    /// With a timer that does nothing, but has the loop call the instance after a reload.
-    pub(super) on_live: Option<(HookHandler<M>, Timer)>,
+    /// A handler that acts once, and the timer that runs it after a reload.
+    pub(super) on_live: Option<Box<(u32, Timer)>>,
     pub(super) edges: Option<Box<Edges<M>>>,
     /// Whether a helper thread may be waiting for the mailboxes to close.
     pub(super) has_mailbox: bool,
@@ -119,12 +119,21 @@ impl<M: Module> AnyModule for Wired<M> {
                     .try_for_each(|make| make(cx))?;
                 declared.unmade_drivers.clear();
                 module.start(cx)?;
-                declared.on_live.iter().filter(|_| is_on_trial).for_each(|(_, timer)| timer.soon());
+                declared.on_live.iter().filter(|_| is_on_trial).for_each(|it| it.1.soon());
                 Some(Ok(()))
             }
-            Hook::Live => declared.on_live.as_mut().map(|(handler, _)| handler(module, cx)),
+            Hook::Live => declared
+                .on_live
+                .as_ref()
+                .map(|it| declared.handlers[it.0 as usize](module, &(), cx)),
             Hook::MissedEdges => declared.edges.as_ref().map(|edges| edges.tell_missed(module, cx)),
-            Hook::Resume => declared.on_resume.as_mut().map(|handler| handler(module, cx)),
+            Hook::Resume => declared.on_resume.as_mut().map(|handler| {
+                declared
+                    .on_live
+                    .take()
+                    .inspect(|it| declared.handlers[it.0 as usize] = Box::new(|_, _, _| Ok(())));
+                handler(module, cx)
+            }),
             Hook::StopEarly if declared.on_reload.is_some() => None,
             Hook::StopEarly if !declared.has_mailbox => {
                 let stopped = guarded(|| module.stop(cx));

@@ -21,7 +21,6 @@ pub(crate) struct Wiring {
     pub(crate) needs: Vec<Need>,
     pub(crate) has_on_resume: bool,
     pub(crate) has_on_reload: bool,
-    pub(crate) only_senses: bool,
     pub(crate) offers: Vec<Offer>,
     pub(crate) cross_checks: Vec<CrossCheck>,
     pub(crate) expected_listeners: Vec<(Box<str>, Error)>,

@@ -57,7 +57,12 @@ fn an_output_stays_on_for_as_long_as_it_is_set_again_in_time() {
     test.advance(0.002);
     assert_eq!(are_on(&test), [false; 3]);
     test.publish("go", Order::default());
-    assert_eq!((are_on(&test), test.faults()), ([true; 3], vec![]));
+    assert_eq!(are_on(&test), [true; 3]);
+    let devices = ["GPIO 5", "GPIO 6", "I2C address 0x20 on /dev/i2c-1"];
+    assert_eq!(
+        test.faults(),
+        devices.map(|it| format!("{it} is off, since its lease has run out"))
+    );
 }
 
 #[test]
@@ -68,7 +73,8 @@ fn one_that_cannot_be_reached_is_told_once_and_tried_until_it_can() {
     test.advance(0.5);
     assert_eq!(are_on(&test), [false, false, true]);
     test.advance(2.0);
-    assert_eq!((are_on(&test), test.faults().len()), ([false; 3], 1));
+    let complaints = test.faults().iter().filter(|it| it.contains("cannot switch off")).count();
+    assert_eq!((are_on(&test), complaints), ([false; 3], 1));
 }
 
 #[test]

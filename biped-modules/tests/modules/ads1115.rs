@@ -97,15 +97,14 @@ fn a_loss_of_power_at_any_moment_never_reads_as_a_flat_battery() {
 }
 
 #[test]
-fn a_conversion_from_before_a_halt_is_not_told_after_it() {
+fn a_battery_is_still_measured_during_a_halt() {
     let mut test = TestRobot::new(&adc(BATTERY));
     test.advance(1.004);
     test.publish("robot:halt", ());
     test.set_input("adc", "battery", 6.0);
-    test.advance(60.0);
-    test.robot().resume();
-    test.advance(0.1);
-    assert_eq!(volts(&test, "battery"), [7.5, 6.0]);
+    test.advance(1.1);
+    assert_eq!(volts(&test, "battery"), [7.5, 7.5, 6.0]);
+    assert_eq!(test.reading("adc", "battery"), 6.0);
 }
 
 #[test]

@@ -56,10 +56,13 @@ impl Port {
         self.line.try_lock().is_some_and(|line| matches!(*line, Line::Awaited))
     }
 
-    /// Whether it is a pin that a successor has too, and whether it is one that is idle.
-    pub(in crate::hal) fn is_shared_or_idle(&self) -> [bool; 2] {
-        let Ok(line) = self.patiently(&self.line) else { return [false; 2] };
-        [matches!(&*line, Line::Open(it) if Arc::strong_count(it) > 1), self.rests(&line)]
+    pub(in crate::hal) fn is_shared(&self) -> bool {
+        self.patiently(&self.line)
+            .is_ok_and(|it| matches!(&*it, Line::Open(it) if Arc::strong_count(it) > 1))
+    }
+
+    pub(in crate::hal) fn is_idle(&self) -> bool {
+        self.patiently(&self.line).is_ok_and(|line| self.rests(&line))
     }
 
     pub(super) fn rests(&self, line: &Line) -> bool {

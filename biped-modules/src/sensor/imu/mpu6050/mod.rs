@@ -3,6 +3,7 @@
 mod config;
 mod model;
 
+use std::array::repeat;
 use std::iter::zip;
 use std::time::Duration;
 
@@ -28,11 +29,10 @@ impl Module for MPU6050 {
 
     fn new(config: Mpu6050Config, setup: &mut Setup<Self>) -> Result<Self> {
         setup.only_senses();
-        let i2c = model::attach(setup.i2c(&config.bus, config.address)?, setup);
-        let mut handle = i2c.clone();
+        let [mut own, i2c] = repeat(model::attach(setup.i2c(&config.bus, config.address)?, setup));
         let mut chip = setup.driver(move |cx| {
-            handle.check_register(0x75, &config.who_am_i, "for a clone, put that in `who_am_i`")?;
-            let mut chip = Mpu6050::new(handle, config.address.number().into()).or_fault()?;
+            own.check_register(0x75, &config.who_am_i, "for a clone, put that in `who_am_i`")?;
+            let mut chip = Mpu6050::new(own, config.address.number().into()).or_fault()?;
             // The driver only sets bits, so no other ranges are sure to replace an earlier run's.
             chip.set_accel_full_scale(G16).and(chip.set_gyro_full_scale(Deg2000)).or_fault()?;
             // The gyroscope's time to settle.
