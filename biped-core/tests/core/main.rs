@@ -7,6 +7,7 @@ mod drivers;
 mod edges;
 mod editing;
 mod faults;
+mod gate;
 mod halt;
 mod hardware;
 mod interfaces;

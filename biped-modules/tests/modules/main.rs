@@ -27,6 +27,7 @@ mod neopixel;
 mod pca9685;
 mod reload;
 mod rule;
+mod seams;
 mod servo;
 mod servo_board;
 mod small_modules;
