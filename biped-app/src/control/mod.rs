@@ -1,7 +1,7 @@
 //! Talking to a running robot over a Unix socket: one JSON line in, JSON lines out.
 
 pub(crate) mod client;
-mod desk;
+mod responder;
 pub(crate) mod server;
 pub(crate) mod socket;
 mod status;

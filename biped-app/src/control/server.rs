@@ -9,7 +9,7 @@ use std::{io, thread};
 use biped_core::runtime::Handle;
 use parking_lot::Mutex;
 
-use super::desk::{Desk, read_request};
+use super::responder::{Responder, read_request};
 use super::socket::Socket;
 use super::{Reply, Request, write_line};
 use crate::failure::Outcome;
@@ -58,18 +58,20 @@ impl Server {
     }
 
     pub(crate) fn serve(&self, session: Session) {
-        let desk = Desk { session, stoppers: self.stoppers.clone(), echoes: Arc::default() };
-        if let Some(Err(error)) = self.socket.lock().as_ref().map(|it| self.listen(it, desk)) {
+        let responder =
+            Responder { session, stoppers: self.stoppers.clone(), echoes: Arc::default() };
+        if let Some(Err(error)) = self.socket.lock().as_ref().map(|it| self.listen(it, responder)) {
             warn_of_no_socket(&error);
         }
     }
 
-    fn listen(&self, socket: &Socket, desk: Desk) -> io::Result<()> {
+    fn listen(&self, socket: &Socket, responder: Responder) -> io::Result<()> {
         let (listener, clients) = (socket.listener.try_clone()?, Arc::downgrade(&self.clients));
         thread::Builder::new().name("control".into()).spawn(move || {
             for stream in listener.incoming() {
                 let Some(seat) = clients.upgrade() else { return };
-                if let Err(error) = stream.and_then(|stream| admit(stream, desk.clone(), seat)) {
+                if let Err(error) = stream.and_then(|stream| admit(stream, responder.clone(), seat))
+                {
                     tracing::warn!("a client could not be served: {error}");
                     thread::sleep(FAREWELL);
                 }
@@ -100,13 +102,13 @@ fn warn_of_no_socket(error: &io::Error) {
     tracing::warn!("`biped status` and the like will not reach this robot: {error}");
 }
 
-fn admit(stream: UnixStream, desk: Desk, seat: Arc<()>) -> io::Result<()> {
+fn admit(stream: UnixStream, responder: Responder, seat: Arc<()>) -> io::Result<()> {
     if Arc::strong_count(&seat) - 1 > MAX_CLIENTS {
         stream.set_read_timeout(Some(LAST_CHANCE))?;
         match read_request(&stream) {
-            Ok(Request::Stop) => desk.stoppers.add(stream, &desk.session.robot),
+            Ok(Request::Stop) => responder.stoppers.add(stream, &responder.session.robot),
             Ok(Request::Halt) => {
-                let reply = match desk.session.halt("`biped halt`") {
+                let reply = match responder.session.halt("`biped halt`") {
                     Ok(text) => Reply::Done(format!("{text}\n")),
                     Err(failure) => Reply::Error(failure.to_words()),
                 };
@@ -118,7 +120,7 @@ fn admit(stream: UnixStream, desk: Desk, seat: Arc<()>) -> io::Result<()> {
         return Ok(());
     }
     thread::Builder::new().name("client".into()).spawn(move || {
-        desk.serve(stream).ok();
+        responder.serve(stream).ok();
         drop(seat);
     })?;
     Ok(())

@@ -2,20 +2,20 @@
 //!
 //! One thread does all the networking, and never waits for the robot. Whatever may wait has a
 //! thread of its own: the [`feed`] and the [`halter`] for all pages, and for each page its
-//! [`hands`] and its [`errands`].
+//! [`controls`] and its [`slow_requests`].
 
 mod address;
 mod assets;
+mod connections;
+mod controls;
 mod description;
-mod door;
-mod errands;
 mod feed;
 mod halter;
-mod hands;
 mod page;
 mod protocol;
 mod rate;
 mod routes;
+mod slow_requests;
 mod stamp;
 mod token;
 
@@ -66,7 +66,7 @@ impl Server {
         let listener =
             runtime.block_on(async { tokio::net::TcpListener::from_std(self.listener) })?;
         let router = Site::start(session, self.token, self.robot_name)?.into_router();
-        spawn("web", move || runtime.block_on(door::keep(listener, router)))?;
+        spawn("web", move || runtime.block_on(connections::accept_all(listener, router)))?;
         if !bound.ip().is_loopback() {
             tracing::warn!("the page is not encrypted; serve it only on a network that you trust");
         }

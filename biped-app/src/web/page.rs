@@ -11,13 +11,13 @@ use futures_util::{SinkExt, StreamExt};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
 use tokio::{task, time};
 
+use super::controls::{Controls, Gesture};
 use super::description::Description;
-use super::errands::{Errand, Errands};
 use super::feed::Views;
-use super::hands::{Gesture, Hands};
 use super::protocol::{self, Reply, Request};
 use super::rate::Rate;
 use super::routes::Site;
+use super::slow_requests::{SlowRequest, SlowRequests};
 use super::stamp::Stamp;
 use crate::session::tap::Backlog;
 
@@ -51,7 +51,7 @@ pub(super) async fn serve(socket: WebSocket, site: Arc<Site>, seat: OwnedSemapho
 struct Reader {
     site: Arc<Site>,
     gestures: Sender<(Gesture, Reply)>,
-    errands: Sender<((Errand, Stamp), Reply)>,
+    slow_requests: Sender<((SlowRequest, Stamp), Reply)>,
     outbox: mpsc::Sender<String>,
     requests: Rate,
 }
@@ -66,18 +66,25 @@ impl Reader {
     ) -> io::Result<Self> {
         let seat = Arc::new(seat);
         let (gestures, waiting) = crossbeam_channel::bounded(WAITING_GESTURES);
-        let (hands, taken) = (Hands::new(site.session.clone(), site.feed.watch()), seat.clone());
-        super::spawn("web-hands", move || {
-            hands.run(&waiting);
+        let (controls, taken) =
+            (Controls::new(site.session.clone(), site.feed.watch()), seat.clone());
+        super::spawn("web-controls", move || {
+            controls.run(&waiting);
             drop(taken);
         })?;
-        let (errands, waiting) = crossbeam_channel::bounded(WAITING_ERRANDS);
+        let (slow_requests, waiting) = crossbeam_channel::bounded(WAITING_ERRANDS);
         let shared = site.clone();
-        super::spawn("web-errands", move || {
-            Errands::new(shared, tapped).run(&waiting);
+        super::spawn("web-requests", move || {
+            SlowRequests::new(shared, tapped).run(&waiting);
             drop(seat);
         })?;
-        Ok(Self { site, gestures, errands, outbox, requests: Rate::per_second(REQUESTS_A_SECOND) })
+        Ok(Self {
+            site,
+            gestures,
+            slow_requests,
+            outbox,
+            requests: Rate::per_second(REQUESTS_A_SECOND),
+        })
     }
 
     async fn read(mut self, mut stream: SplitStream<WebSocket>) -> Option<()> {
@@ -112,7 +119,7 @@ impl Reader {
     }
 
     fn pass_on(&mut self, request: Request, stamp: Stamp, reply: Reply) {
-        let errand = match request {
+        let slow_request = match request {
             Request::Halt => return,
             Request::LetGo(target) => return queue(&self.gestures, Gesture::LetGo(target), reply),
             _ if !self.requests.allows(Instant::now()) => {
@@ -123,15 +130,17 @@ impl Reader {
             }
             Request::Call { instance, name, arguments } => {
                 let arguments = arguments.map_or_else(|| "{}".into(), |it| it.to_string());
-                Errand::Call { instance, name, arguments }
+                SlowRequest::Call { instance, name, arguments }
             }
-            Request::Sense { instance, name, value } => Errand::Sense { instance, name, value },
-            Request::Pin { pin, level } => Errand::Pin { pin, level },
-            Request::Listen { pattern } => Errand::Listen(pattern),
-            Request::Tune { request } => Errand::Tune(request),
-            Request::Resume => Errand::Resume,
+            Request::Sense { instance, name, value } => {
+                SlowRequest::Sense { instance, name, value }
+            }
+            Request::Pin { pin, level } => SlowRequest::Pin { pin, level },
+            Request::Listen { pattern } => SlowRequest::Listen(pattern),
+            Request::Tune { request } => SlowRequest::Tune(request),
+            Request::Resume => SlowRequest::Resume,
         };
-        queue(&self.errands, (errand, stamp), reply);
+        queue(&self.slow_requests, (slow_request, stamp), reply);
     }
 }
 

@@ -15,7 +15,7 @@ use rumqttc::{Outgoing, TlsConfiguration, Transport};
 
 use super::listener::{Listener, MAX_NEWS, News};
 use super::outbox::Export;
-use super::trail::{self, Stop};
+use super::trail::{self, Waypoint};
 use super::{MqttConfig, topics};
 
 const RECONNECT: Duration = Duration::from_secs(1);
@@ -41,13 +41,13 @@ pub(super) struct Connection {
 
 impl Connection {
     /// It does not [connect](Self::connect) yet. `on_news` is set whenever there is some.
-    pub(super) fn new(config: &MqttConfig, stop: Stop, on_news: Timer) -> Result<Self> {
+    pub(super) fn new(config: &MqttConfig, waypoint: Waypoint, on_news: Timer) -> Result<Self> {
         let id = client_id(config);
         let status_topic = topics::status(&config.prefix, &id);
         let (client, mut events) = Client::new(options(config, id, &status_topic)?, 64);
         let ((tell, news), (is_wanted, dismissed)) =
             (mpsc::sync_channel(MAX_NEWS), mpsc::channel());
-        let mut listener = Listener::new(config, client.clone(), status_topic.clone(), stop);
+        let mut listener = Listener::new(config, client.clone(), status_topic.clone(), waypoint);
         thread::Builder::new().name("MQTT".into()).spawn(move || {
             if dismissed.recv().is_err() {
                 return;

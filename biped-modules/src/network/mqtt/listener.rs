@@ -10,7 +10,7 @@ use rumqttc::v5::mqttbytes::v5::{
 };
 
 use super::discovery::{Device, Heard};
-use super::trail::{self, Stop};
+use super::trail::{self, Waypoint};
 use super::{MqttConfig, topics};
 
 /// News that may wait for the module. With their largest payload, they are 8 MiB.
@@ -47,7 +47,7 @@ pub(super) struct Listener {
     status_topic: String,
     prefix: String,
     import: Vec<String>,
-    stop: Stop,
+    waypoint: Waypoint,
     device: Option<Device>,
     /// Whether the broker has answered the greeting, and so has sent all that it had retained.
     is_greeted: bool,
@@ -58,7 +58,7 @@ impl Listener {
         config: &MqttConfig,
         client: Client,
         status_topic: String,
-        stop: Stop,
+        waypoint: Waypoint,
     ) -> Self {
         let filter = |path| Filter {
             path,
@@ -72,7 +72,7 @@ impl Listener {
         let device = Device::of(config);
         let filters = topics::filters(&prefix, &import).into_iter().map(filter);
         let filters = filters.chain(device.iter().flat_map(Device::filters)).collect();
-        Self { client, filters, status_topic, prefix, import, stop, device, is_greeted: false }
+        Self { client, filters, status_topic, prefix, import, waypoint, device, is_greeted: false }
     }
 
     pub(super) fn hear(&mut self, packet: Packet) -> Option<News> {
@@ -129,7 +129,7 @@ impl Listener {
         let trail = || {
             let mut properties = message.properties.iter().flat_map(|it| &it.user_properties);
             let trail = properties.find(|(key, _)| key == trail::PROPERTY);
-            self.stop.inward(trail.map_or("", |(_, trail)| trail))
+            self.waypoint.inward(trail.map_or("", |(_, trail)| trail))
         };
         if let Some(heard) = self.device.as_ref().and_then(|it| it.hear(&theirs, message, trail)) {
             return Some(heard.map_or_else(News::Dropped, News::HomeAssistant));

@@ -20,7 +20,7 @@ use self::connection::Connection;
 use self::discovery::{Device, Discovery};
 use self::listener::{MAX_NEWS, News};
 use self::outbox::{Export, Outbox};
-use self::trail::Stop;
+use self::trail::Waypoint;
 
 const RETRY: Duration = Duration::from_millis(5);
 /// How long stopping waits for the broker to confirm what it was sent.
@@ -41,7 +41,7 @@ pub struct Mqtt {
     /// The largest packet that the broker takes; none while there is no connection.
     max_packet_bytes: Option<usize>,
     connected: Reading<bool>,
-    stop: Stop,
+    waypoint: Waypoint,
     outbox: Outbox,
     discovery: Option<Discovery>,
     look: Timer,
@@ -58,9 +58,9 @@ impl Module for Mqtt {
     }
 
     fn start(&mut self, cx: &mut Context) -> Result<()> {
-        self.stop = Stop::new(&self.config, cx);
+        self.waypoint = Waypoint::new(&self.config, cx);
         self.connection =
-            Some(Connection::new(&self.config, self.stop.clone(), self.listen.clone())?);
+            Some(Connection::new(&self.config, self.waypoint.clone(), self.listen.clone())?);
         self.discovery = Device::of(&self.config).map(|device| Discovery::new(device, cx));
         Ok(())
     }
@@ -131,7 +131,7 @@ impl Mqtt {
             connection: None,
             max_packet_bytes: None,
             connected,
-            stop: Stop::default(),
+            waypoint: Waypoint::default(),
             discovery: None,
             look: timer(Self::look),
             let_go: timer(|mqtt, cx| mqtt.let_go_by(cx.now(), cx)),
@@ -176,7 +176,7 @@ impl Mqtt {
             return Ok(());
         }
         let payload = cx.payload()?;
-        let Some(trail) = self.stop.outward(payload.trail()) else { return Ok(()) };
+        let Some(trail) = self.waypoint.outward(payload.trail()) else { return Ok(()) };
         match topics::outward(&self.config.prefix, cx.topic()) {
             Some(topic) => self.outbox.push(Export { time: cx.now(), topic, payload, trail }, cx),
             None => cx.report_drop(format_args!("MQTT does not allow the topic {:?}", cx.topic())),

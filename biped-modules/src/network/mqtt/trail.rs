@@ -1,7 +1,7 @@
 //! Where a message has been, so that no arrangement of bridges sends it round for ever.
 //!
 //! A trail is words with spaces between, and crosses the broker as a user property. Each word is
-//! a stop: a robot, and the broker that it took the message from or gave it to.
+//! a waypoint: a robot, and the broker that it took the message from or gave it to.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::LazyLock;
@@ -11,16 +11,16 @@ use biped_core::Context;
 use super::MqttConfig;
 
 pub(super) const PROPERTY: &str = "biped-trail";
-/// Some 30 stops. A message that has made more is going round something that hides its trail.
+/// Some 30 waypoints. A message that has more is going round something that hides its trail.
 const MAX_BYTES: usize = 1024;
 
 #[derive(Clone, Default)]
-pub(super) struct Stop {
+pub(super) struct Waypoint {
     robot: String,
     word: String,
 }
 
-impl Stop {
+impl Waypoint {
     pub(super) fn new(config: &MqttConfig, cx: &Context) -> Self {
         static PROCESS: LazyLock<RandomState> = LazyLock::new(RandomState::new);
         // Each robot of a process has a clock of its own.

@@ -19,13 +19,13 @@ const VISIT: Duration = Duration::from_secs(5);
 const MAX_HEAD_BYTES: usize = 32 << 10;
 const AFTER_AN_ERROR: Duration = Duration::from_millis(10);
 
-struct Caller {
+struct Connection {
     ip: IpAddr,
     task: JoinHandle<()>,
 }
 
-pub(super) async fn keep(listener: TcpListener, router: Router) {
-    let mut callers = Vec::<Caller>::new();
+pub(super) async fn accept_all(listener: TcpListener, router: Router) {
+    let mut callers = Vec::<Connection>::new();
     loop {
         let accepted = listener.accept().await;
         callers.retain(|caller| !caller.task.is_finished());
@@ -38,7 +38,7 @@ pub(super) async fn keep(listener: TcpListener, router: Router) {
         match accepted {
             Ok((stream, peer)) => {
                 let task = task::spawn(serve(stream, router.clone()));
-                callers.push(Caller { ip: peer.ip(), task });
+                callers.push(Connection { ip: peer.ip(), task });
                 // It is heard before a crowd behind it can push it out.
                 task::yield_now().await;
             }

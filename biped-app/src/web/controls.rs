@@ -27,19 +27,19 @@ pub(super) enum Gesture {
     LetGo(Target),
 }
 
-pub(super) struct Hands {
+pub(super) struct Controls {
     session: Session,
     views: Views,
-    held: HashMap<Target, Held>,
+    held: HashMap<Target, HeldControl>,
 }
 
-struct Held {
+struct HeldControl {
     topic: String,
     rest: Value,
     until: Instant,
 }
 
-impl Hands {
+impl Controls {
     pub(super) fn new(session: Session, views: Views) -> Self {
         Self { session, views, held: HashMap::new() }
     }
@@ -85,7 +85,7 @@ impl Hands {
                 stamp.check(SILENCE + feed::PERIOD)?;
             }
             let (topic, rest) = (control.topic().to_owned(), control.payload(rest));
-            self.held.insert(target, Held { topic, rest, until: Instant::now() + SILENCE });
+            self.held.insert(target, HeldControl { topic, rest, until: Instant::now() + SILENCE });
         }
         self.session.publish(control.topic(), &control.payload(value).to_string(), patience)
     }

@@ -17,7 +17,7 @@ use crate::tune::{self, Tuner};
 const BACKLOG: usize = 128;
 const MAX_PATTERN_BYTES: usize = 256;
 
-pub(super) enum Errand {
+pub(super) enum SlowRequest {
     Call { instance: String, name: String, arguments: String },
     Sense { instance: String, name: String, value: f64 },
     Pin { pin: u8, level: bool },
@@ -26,7 +26,7 @@ pub(super) enum Errand {
     Resume,
 }
 
-impl Errand {
+impl SlowRequest {
     fn can_move_something(&self) -> bool {
         match self {
             Self::Listen(_) => false,
@@ -36,7 +36,7 @@ impl Errand {
     }
 }
 
-pub(super) struct Errands {
+pub(super) struct SlowRequests {
     site: Arc<Site>,
     tuner: Option<Tuner>,
     tap: Option<Tap>,
@@ -44,40 +44,40 @@ pub(super) struct Errands {
     backlog: watch::Sender<Option<Backlog>>,
 }
 
-impl Errands {
+impl SlowRequests {
     pub(super) fn new(site: Arc<Site>, backlog: watch::Sender<Option<Backlog>>) -> Self {
         Self { site, tuner: None, tap: None, backlog }
     }
 
     /// What a page leaves waiting when it goes is not done, since nobody would be watching.
-    pub(super) fn run(mut self, errands: &Receiver<((Errand, Stamp), Reply)>) {
-        while let Ok(((errand, stamp), reply)) = errands.recv()
+    pub(super) fn run(mut self, slow_requests: &Receiver<((SlowRequest, Stamp), Reply)>) {
+        while let Ok(((slow_request, stamp), reply)) = slow_requests.recv()
             && !self.backlog.is_closed()
         {
-            reply.send(self.answer(errand, stamp));
+            reply.send(self.answer(slow_request, stamp));
         }
     }
 
-    fn answer(&mut self, errand: Errand, stamp: Stamp) -> Outcome<Value> {
-        if errand.can_move_something() {
+    fn answer(&mut self, slow_request: SlowRequest, stamp: Stamp) -> Outcome<Value> {
+        if slow_request.can_move_something() {
             stamp.check(TOO_OLD)?;
         }
         let session = &self.site.session;
-        match errand {
-            Errand::Call { instance, name, arguments } => {
+        match slow_request {
+            SlowRequest::Call { instance, name, arguments } => {
                 Ok(serde_json::to_value(session.call(&instance, &name, &arguments)?)?)
             }
-            Errand::Sense { instance, name, value } => {
+            SlowRequest::Sense { instance, name, value } => {
                 session.sense(instance, name, value).map(Value::from)
             }
-            Errand::Pin { pin, level } => session.drive_pin(pin, level).map(Value::from),
-            Errand::Listen(pattern) => self.listen(pattern).map(Value::from),
-            Errand::Tune(request) => {
+            SlowRequest::Pin { pin, level } => session.drive_pin(pin, level).map(Value::from),
+            SlowRequest::Listen(pattern) => self.listen(pattern).map(Value::from),
+            SlowRequest::Tune(request) => {
                 let (robot, reloader) = (session.robot.clone(), session.reloader()?.clone());
                 let tuner = self.tuner.get_or_insert_with(|| Tuner::new(robot, reloader));
                 tuner.answer(request).map_err(Failure::Message)
             }
-            Errand::Resume => session.resume(stamp.halts).map(Value::from),
+            SlowRequest::Resume => session.resume(stamp.halts).map(Value::from),
         }
     }
 

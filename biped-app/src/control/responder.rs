@@ -23,13 +23,13 @@ const ECHO_BACKLOG: usize = 1024;
 const ECHO_IDLE: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
-pub(super) struct Desk {
+pub(super) struct Responder {
     pub(super) session: Session,
     pub(super) stoppers: Stoppers,
     pub(super) echoes: Arc<Taps>,
 }
 
-impl Desk {
+impl Responder {
     /// An error means that the client has gone, so there is nobody to tell.
     pub(super) fn serve(&self, stream: UnixStream) -> io::Result<()> {
         stream.set_read_timeout(Some(REQUEST_TIMEOUT))?;
