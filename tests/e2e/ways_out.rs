@@ -138,6 +138,27 @@ fn after_a_kill_off_does_the_same() {
 }
 
 #[test]
+fn off_goes_by_what_ran_whatever_has_become_of_the_config() {
+    let ran = "pca: {enabled: true, path: modules.actuators.pca9685, config: {frequency: 50}}
+esc: {enabled: true, path: modules.actuators.motor, config: {name: esc, pin: 4}}";
+    let project = Project::new(FAULTY, ran);
+    let mut robot = project.start(r#"--send 'motor:esc {"speed": 1, "seconds": 60}'"#);
+    // 2000 µs and 1500 µs of a cycle of 20 ms, in 4096ths.
+    wait_for("full speed", || project.trace().channel(4).last() == Some(&409));
+    robot.signal(Signal::KILL);
+    robot.exit_code();
+    let (mut killed, trace) = (Pca9685Chip::default(), project.trace());
+    trace.replay(&mut killed, 4);
+    for edited in [&ran.replace("50", "60"), &ran.replace("pin: 4", "pin: 5"), "esc: [", ""] {
+        project.write("config/robot.yml", edited);
+        project.biped("off --mock --trace trace.jsonl").exits(0);
+        let mut chip = killed.clone();
+        project.trace().replay(&mut chip, 4);
+        assert_eq!([4, 5].map(|channel| chip.high_ticks(channel)), [307, 0], "{edited}");
+    }
+}
+
+#[test]
 fn the_systemd_units_own_commands_work() {
     let (project, unit) = (project(""), include_str!("../../deploy/biped.service"));
     let arguments = |key: &str| {

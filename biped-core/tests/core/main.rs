@@ -22,6 +22,7 @@ mod registry;
 mod reload;
 #[cfg(feature = "record")]
 mod replay;
+mod seams;
 mod secrets;
 mod threads;
 mod transaction;

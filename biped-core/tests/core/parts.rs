@@ -40,7 +40,7 @@ pub(crate) struct Order {
 pub(crate) struct Puppet {
     config: PuppetConfig,
     pin: Option<OutputPin>,
-    life: Publisher<String>,
+    pub(crate) life: Publisher<String>,
     pub(crate) needs: Option<Link<Puppet>>,
     pub(crate) heard: Vec<(Duration, String)>,
     pub(crate) thread: Option<std::thread::ThreadId>,

@@ -277,3 +277,21 @@ e: {enabled: true, path: tests.replay.Echo, instances: [{name: two, anything: []
     assert_eq!(configs, TestRobot::new(yaml).messages("config"));
     assert_eq!(configs[0]["escapes"], "\0\x1b\x7f\u{85}\u{2028}\t");
 }
+
+#[test]
+fn what_the_loop_does_during_a_reload_replays_and_so_does_a_halt_that_ends_one() {
+    use crate::seams::{reload_slowly, wait_for_a_turn};
+    let yaml = crate::parts::puppet("a", "pin: 5, hears: [loop]", "");
+    let run = record(&yaml, Clock::real(), |robot, _| {
+        reload_slowly(robot, "Sleeper_refused", |handle| handle.halt().unwrap()).unwrap_err();
+        robot.resume();
+        let meanwhile = wait_for_a_turn(robot);
+        reload_slowly(robot, "Sleeper_recorded", meanwhile).unwrap();
+        robot.publish("a:do", json!({"say": ["a:do", "robot:halt"]})).unwrap();
+        robot.run_for(Duration::from_millis(5)).unwrap();
+    });
+    let mut replayed = TestRobot::replay(&run.file);
+    let names = Vec::from_iter(replayed.robot().instances().map(|it| it.name().to_owned()));
+    assert_eq!((names.len(), &*names[1]), (2, "Sleeper_recorded"));
+    assert_eq!(replayed.robot().status().halted_by.as_deref(), Some("Puppet_a"));
+}

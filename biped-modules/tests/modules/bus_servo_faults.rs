@@ -290,3 +290,31 @@ fn a_step_further_out_of_the_range_is_no_leap_into_it() {
     test.advance(5.0);
     assert_eq!(test.reading("k", "position"), 500.0);
 }
+
+#[test]
+fn a_halt_names_a_servo_that_does_not_confirm_and_switches_it_off_when_it_answers() {
+    for is_resumed_first in [false, true] {
+        let mut test = standing();
+        test.set_input("hip", "silent", 1.0);
+        let left_on = test.robot().halt().unwrap_err();
+        assert!(
+            matches!(&left_on[..], [it] if it.to_string().contains("Servo_hip does not confirm"))
+        );
+        is_resumed_first.then(|| test.robot().resume());
+        test.advance(2.0);
+        assert_eq!(goals(&test).iter().flatten().count(), 1);
+        test.set_input("hip", "silent", 0.0);
+        test.advance(0.6);
+        assert_eq!(goals(&test), [None; 3]);
+        test.stop();
+    }
+}
+
+#[test]
+fn a_stop_fails_for_a_silent_servo_but_not_for_an_echo_or_a_slow_adapter() {
+    let mut test = standing();
+    chain(&test, |it| (it.echoes, it.latency) = (true, Duration::from_millis(16)));
+    test.robot().halt().unwrap();
+    test.set_input("hip", "silent", 1.0);
+    assert!(test.robot().stop().unwrap_err().to_string().contains("Servo_hip does not confirm"));
+}

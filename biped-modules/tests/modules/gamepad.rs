@@ -168,3 +168,27 @@ fn the_linux_back_end_reads_events_from_a_device_that_comes_and_goes() {
         assert_eq!(news(), ends);
     }
 }
+
+#[test]
+fn a_button_that_was_held_at_a_reload_is_let_go_whatever_the_edit() {
+    for (edited, is_let_go_first) in [
+        (pad("deadzone: 4100"), false),
+        (pad("deadzone: 4100"), true),
+        (pad("name: left"), false),
+        (String::new(), false),
+    ] {
+        let mut test = TestRobot::new(&pad(""));
+        work(&mut test, "BTN_A", 1.0);
+        is_let_go_first.then(|| test.set_input(PAD, "BTN_A", 0.0));
+        test.robot().reload(biped_core::Plan::from_yaml(&edited)).unwrap();
+        test.advance(0.1);
+        if edited.contains("deadzone") {
+            assert_eq!(test.messages("gamepad:BTN_A:off").len(), usize::from(is_let_go_first));
+            work(&mut test, "BTN_A", 0.0);
+        }
+        assert_eq!(
+            ["on", "off"].map(|it| test.messages(&format!("gamepad:BTN_A:{it}")).len()),
+            [1, 1]
+        );
+    }
+}

@@ -271,3 +271,29 @@ fn after_a_halt_or_a_restart_an_output_is_off_until_it_is_told() {
         assert_eq!(state(&test), (true, Some(true)));
     }
 }
+
+#[test]
+fn an_input_tells_what_has_changed_during_a_reload_unless_it_was_rewired() {
+    let input = |keys: &str| entry("b", "gpio.input", &format!("name: b, pin: 17, {keys}"));
+    let mut test = TestRobot::new(&input(""));
+    test.set_pin(17, true);
+    for keys in ["debounce: 30ms", "debounce: 40ms", "invert: true"] {
+        test.robot().reload(biped_core::Plan::from_yaml(&input(keys))).unwrap();
+        test.advance(0.1);
+    }
+    assert_eq!(["on", "off"].map(|it| test.messages(&format!("input:b:{it}")).len()), [1, 0]);
+}
+
+#[test]
+fn a_limit_that_is_left_empty_gets_a_warning() {
+    let warnings = |keys: &str| {
+        let plan = biped_core::Plan::from_yaml(&entry(
+            "h",
+            "gpio.output",
+            &format!("name: h, pin: 22, {keys}"),
+        ));
+        crate::messages(&plan).join("; ")
+    };
+    assert_eq!(warnings("max_on: "), "`max_on` has no value, so it counts as absent");
+    assert_eq!(warnings("max_on: null"), "");
+}
