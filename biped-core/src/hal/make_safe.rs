@@ -84,7 +84,10 @@ impl Rig {
             asked.extend((is_free == Some(true)).then_some(attempt));
         }
         self.off_the_tape(|| self.confirm(asked));
-        attempts.iter().flat_map(|it| &it.task.steps).for_each(|(port, _)| port.close(true));
+        attempts
+            .iter()
+            .flat_map(|it| &it.task.steps)
+            .for_each(|(port, _)| port.close_if_reopened());
 
         let news = self.note_debts(&mut attempts);
         for Attempt { task, events, .. } in &mut attempts {

@@ -141,7 +141,7 @@ impl Rig {
     pub(crate) fn open(
         self: &Arc<Self>,
         holder: Holder,
-        hardware: Hardware,
+        mut hardware: Hardware,
     ) -> Result<(), DeviceError> {
         let (owner, holder, ports) = (holder.owner, Arc::new(holder), hardware.ports.clone());
         let written = hardware.safe_writes.iter().flat_map(|it| &it.0).map(|it| &it.resource);
@@ -151,17 +151,21 @@ impl Rig {
         };
         let has_inputs = ports.iter().any(|port| matches!(port.device, Device::Input { .. }));
         let _turn = has_inputs.then(|| self.opening_inputs.lock());
-        let opened = ports.iter().try_for_each(|port| {
+        let failure = ports.iter().enumerate().find_map(|(index, port)| {
             port.holder.get_or_init(|| (self.clone(), holder.clone()));
             let other =
                 self.table.lock().rivals(&port.resource, owner).next().map(|it| it.1.clone());
-            other.inspect(|other| port.open_beside(other)).map_or_else(|| port.open(), |_| Ok(()))
+            Some(index).zip(port.open_beside(other.as_deref()).err())
         });
+        if let Some((index, _)) = failure {
+            hardware = Hardware { ports: ports[..index].to_vec(), ..Hardware::default() };
+        }
         let standing = if holder.gate.is_buffered() { Standing::OnTrial } else { Standing::Opened };
-        let row = Row { holder, hardware, standing };
-        let added =
-            opened.and_then(|()| self.add(row).map_err(|it| DeviceError::opening(&first, it)));
-        added.inspect_err(|_| ports.iter().for_each(|port| port.close(false)))
+        if let Err(error) = self.add(Row { holder, hardware, standing }) {
+            ports.iter().for_each(|port| port.close());
+            return Err(DeviceError::opening(&first, error));
+        }
+        failure.map_or(Ok(()), |(_, error)| Err(error)).inspect_err(|_| self.release(owner))
     }
 
     fn add(self: &Arc<Self>, row: Row) -> io::Result<()> {
@@ -187,7 +191,7 @@ impl Rig {
         let pins = Vec::from_iter(ports.iter().filter(|port| port.idle().is_some()).filter(is_due));
         let tasks = self.table.lock().to_release(&row, &pins);
         let faults = self.make_safe(tasks, Pace::InOrder);
-        ports.iter().for_each(|port| port.close(false));
+        ports.iter().for_each(|port| port.close());
         let mut table = self.table.lock();
         table.rows.remove(&owner);
         table.deadlines.retain(|it, _| !matches!(it, Deadline::Lease(its, _) if *its == owner));
@@ -210,7 +214,7 @@ impl Rig {
         let tasks = table.with_debts(table.tasks(|_, _| true));
         drop(table);
         let left_on = self.make_safe(tasks, Pace::AtOnce);
-        ports.iter().for_each(|port| port.close(false));
+        ports.iter().for_each(|port| port.close());
         // The ports point back at the rig.
         let emptied = Table { is_sealed: true, is_saved: true, ..Table::default() };
         let table = std::mem::replace(&mut *self.table.lock(), emptied);

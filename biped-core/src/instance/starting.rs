@@ -109,7 +109,10 @@ impl Cell {
         self.report_any("while hearing what has changed", || {
             self.run(hub, module, Hook::MissedEdges).map(drop)
         });
-        self.run(hub, module, Hook::Resume)?;
+        if !self.run(hub, module, Hook::Resume)? && self.phase() == Phase::Live {
+            // Its thread was busy at the resume, so it has not been made anew yet.
+            return Ok(());
+        }
         self.gate.clear(halt);
         self.go_live(hub, module)
     }

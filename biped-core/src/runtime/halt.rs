@@ -1,11 +1,12 @@
 //! The emergency stop, and the way on from it.
 
-use super::members::Ending;
 use super::script::Mark;
 use super::{Handle, Robot};
+use crate::Error;
 use crate::bus::{HALT, Signal, is_command};
 use crate::hal::DeviceError;
 use crate::instance::any_module::Hook;
+use crate::instance::cell::Cell;
 use crate::instance::life::Phase;
 use crate::plan::Instance;
 
@@ -73,17 +74,12 @@ impl Robot {
             self.workers.get(&cell.id()).inspect(|it| cell.health.count_drops(it.drop_backlog()));
         }
         self.hub.rig.halts.end_up_to(halt);
-        for instance in frozen {
-            let (cell, takes_commands) =
-                (&instance.cell, instance.hears().any(|it| is_command(it.name)));
-            match cell.phase() {
-                // It has never run, so it has nothing to give up.
-                Phase::Waiting if cell.traits.is_lazy && cell.generation() == 0 => {
-                    cell.gate.clear(halt)
-                }
-                Phase::Waiting if takes_commands => {}
-                _ => self.get_going(cell),
-            }
+        // One that has never run has nothing to give up.
+        let is_unused =
+            |it: &Cell| it.traits.is_lazy && it.phase() == Phase::Waiting && it.generation() == 0;
+        frozen.extract_if(.., |it| is_unused(&it.cell)).for_each(|it| it.cell.gate.clear(halt));
+        for Instance { cell, .. } in frozen.into_iter().filter(|it| !self.awaits_a_command(it)) {
+            self.get_going(cell);
         }
         self.instances = instances;
         if !self.is_halted() {
@@ -91,20 +87,33 @@ impl Robot {
         }
     }
 
+    /// Whether its `start` has to wait, since that may move something after a halt.
+    pub(super) fn awaits_a_command(&self, instance: &Instance) -> bool {
+        let is_waiting =
+            instance.cell.phase() == Phase::Waiting && instance.cell.is_barred(&self.hub);
+        is_waiting && instance.hears().any(|topic| is_command(topic.name))
+    }
+
     /// Only a new struct is sure to have forgotten its moves. It keeps the wires, since closing
     /// them would let a pin float, and reset an Arduino.
     fn renew_all(&mut self, instances: Vec<&mut Instance>) {
         let owners = Vec::from_iter(instances.iter().map(|it| it.cell.owner()));
-        if !owners.is_empty() {
-            self.end_all(
-                instances.iter().map(|it| Ending::of(it, |it| it.make_way(Hook::Stop))).collect(),
-                |_| {},
-            );
+        for instance in instances.iter().rev() {
+            self.run_task(&instance.cell, |cell| cell.make_way(Hook::Stop));
         }
         for instance in instances {
-            self.renew(instance)
-                .and_then(|()| Ok(instance.cell.open_devices()?))
-                .unwrap_or_else(|it| instance.cell.fail_for(&it));
+            let cell = instance.cell.clone();
+            let renewed = match cell.phase() {
+                Phase::Stopped => self.renew(instance).and_then(|()| Ok(cell.open_devices()?)),
+                _ => Err(Error::new("a handler was still running a second after the resume")),
+            };
+            match (renewed, self.workers.get(&cell.id())) {
+                (Ok(()), _) => {}
+                (Err(error), Some(worker)) => {
+                    drop(worker.give(Box::new(move |it| it.fail_for(&error))))
+                }
+                (Err(error), None) => cell.fail_for(&error),
+            }
             self.let_run(instance);
         }
         owners.into_iter().rev().for_each(|owner| self.hub.rig.release(owner));

@@ -96,6 +96,8 @@ impl Robot {
             return self.judge_failure(id);
         }
         cell.gate.reset(false);
-        self.get_going(&cell);
+        if !self.awaits_a_command(&self.instances[index]) {
+            self.get_going(&cell);
+        }
     }
 }

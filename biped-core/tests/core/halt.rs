@@ -91,4 +91,10 @@ fn a_handler_that_was_stuck_through_the_halt_moves_nothing_when_it_wakes() {
         std::thread::yield_now();
     }
     assert_eq!((mock.level(Pin::new(5).unwrap()), robot.status().instances[0].drops), (false, 1));
+
+    // It is made anew once it has returned, and then takes commands again.
+    while !mock.level(Pin::new(5).unwrap()) {
+        robot.publish("blink", Order::default()).unwrap();
+        robot.run_for(Duration::from_millis(10)).unwrap();
+    }
 }

@@ -89,12 +89,17 @@ impl Port {
     }
 
     /// Uses the wire of `other` if that fits, and otherwise waits until it needs the device.
-    pub(in crate::hal) fn open_beside(self: &Arc<Self>, other: &Self) {
+    pub(in crate::hal) fn open_beside(
+        self: &Arc<Self>,
+        other: Option<&Self>,
+    ) -> Result<(), DeviceError> {
+        let Some(other) = other else { return self.open() };
         let theirs = other.patiently(&other.line).ok().filter(|_| self.device.fits(&other.device));
         *self.line.lock() = match theirs.as_deref() {
             Some(Line::Open(opened)) => Line::Open(self.joined(opened.clone())),
             _ => Line::Awaited,
         };
+        Ok(())
     }
 
     pub(in crate::hal) fn take_over(self: &Arc<Self>) -> Result<(), DeviceError> {
@@ -108,12 +113,14 @@ impl Port {
     }
 
     /// A device that hangs is closed when its module is dropped.
-    pub(in crate::hal) fn close(&self, only_if_reopened: bool) {
-        if let Ok(mut line) = self.patiently(&self.line)
-            && (!only_if_reopened || matches!(*line, Line::Reopened(_)))
-        {
-            *line = Line::Closed;
-        }
+    pub(in crate::hal) fn close(&self) {
+        self.patiently(&self.line).into_iter().for_each(|mut line| *line = Line::Closed);
+    }
+
+    /// Whoever has the lock of such a line is making it safe, and comes here too.
+    pub(in crate::hal) fn close_if_reopened(&self) {
+        let reopened = self.line.try_lock().filter(|line| matches!(**line, Line::Reopened(_)));
+        reopened.into_iter().for_each(|mut line| *line = Line::Closed);
     }
 
     fn joined(self: &Arc<Self>, opened: Arc<Mutex<Opened>>) -> Arc<Mutex<Opened>> {
