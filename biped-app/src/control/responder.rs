@@ -50,13 +50,16 @@ impl Responder {
         let line = |text: &str| Some(format!("{text}\n"));
         match request {
             Request::Pub { topic, payload } => {
-                let asked = topic.clone();
                 // A halt must not wait for the loop.
-                if bus::normalize(&topic) != bus::HALT
-                    && let Some(warning) =
-                        robot.call(move |robot| listeners::unheard(robot, &asked))?
-                {
-                    write_line(stream, &Reply::Warning(warning))?;
+                if bus::normalize(&topic) != bus::HALT {
+                    let (asked, halts) = (topic.clone(), session.halts());
+                    let unheard = robot.call(move |robot| listeners::unheard(robot, &asked))?;
+                    unheard
+                        .iter()
+                        .try_for_each(|it| write_line(stream, &Reply::Warning(it.clone())))?;
+                    if session.halts() != halts {
+                        return Err(Failure::new("not sent, since a halt has come meanwhile"));
+                    }
                 }
                 session.publish(&topic, &payload, PUB_PATIENCE)?;
             }

@@ -73,8 +73,11 @@ impl Serialize for Tracked {
     }
 }
 
-fn peeled(payload: &dyn Payload) -> &dyn Payload {
-    (payload as &dyn Any).downcast_ref().map_or(payload, |Shared(inner)| &***inner)
+fn peeled(mut payload: &dyn Payload) -> &dyn Payload {
+    while let Some(Shared(inner)) = (payload as &dyn Any).downcast_ref() {
+        payload = &***inner;
+    }
+    payload
 }
 
 pub(crate) fn tracked(payload: &dyn Payload) -> Option<&Tracked> {

@@ -78,6 +78,10 @@ impl DeviceError {
                 "look for a loose or long wire, or a sagging supply".to_owned()
             }
             _ if !self.opening => return None,
+            (Resource::Serial(_), ErrorKind::ResourceBusy) => {
+                "another program is using it, or this robot by another path or at another rate"
+                    .into()
+            }
             (_, ErrorKind::ResourceBusy) => "another program or an overlay is using it".to_owned(),
             (Resource::I2c(..), ErrorKind::PermissionDenied) => join("i2c"),
             (Resource::Spi(_), ErrorKind::PermissionDenied) => join("spi"),

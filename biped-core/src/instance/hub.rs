@@ -42,6 +42,8 @@ pub(crate) struct Hub {
     pub(crate) stop_cause: OnceLock<StopCause>,
     /// The instance that the watchdog found the loop stuck in.
     pub(crate) stuck_in: OnceLock<String>,
+    /// Set by the loop, so that a replay comes to it at the same step.
+    pub(crate) is_stopping: AtomicBool,
     pub(crate) has_stopped: AtomicBool,
     needs_attention: AtomicBool,
 }
@@ -74,6 +76,7 @@ impl Hub {
             pulse: CachePadded::default(),
             stop_cause: OnceLock::new(),
             stuck_in: OnceLock::new(),
+            is_stopping: AtomicBool::default(),
             has_stopped: AtomicBool::default(),
             needs_attention: AtomicBool::default(),
         });

@@ -1,5 +1,7 @@
 //! The ways in which an instance comes to run: a start, an accepted reload, the end of a halt.
 
+use std::sync::atomic::Ordering::SeqCst;
+
 use super::Context;
 use super::any_module::{AnyModule, Hook};
 use super::cell::Cell;
@@ -52,7 +54,7 @@ impl Cell {
             (Phase::Ready, None) if hub.rig.tape().is_some_and(|it| it.is_of_first_release()) => {
                 Ok(())
             }
-            (Phase::Ready, None) => self.go_live(hub, module),
+            (Phase::Ready, None) if !hub.is_stopping.load(SeqCst) => self.go_live(hub, module),
             _ => Ok(()),
         };
         outcome.unwrap_or_else(|error| self.fail(hub, module, &error));

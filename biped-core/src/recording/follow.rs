@@ -217,7 +217,7 @@ impl Player {
     ) -> crate::Result<()> {
         let before = self.state.lock().cause.clone();
         let cause = Cause::message(Duration::from_nanos(time), route.clone(), &payload);
-        let mut message = match route.sender.clone().filter(|sender| !self.is_played(sender)) {
+        let message = match route.sender.clone().filter(|sender| !self.is_played(sender)) {
             Some(instance) => {
                 let what = What::Message { topic: route.topic.clone(), payload };
                 match (self.next_own(robot, &before), Deed { instance, what }) {
@@ -252,7 +252,7 @@ impl Player {
         {
             robot.hub.make_safe(Some(route.sender.as_deref().unwrap_or(RECORDED)));
         }
-        robot.router.dispatch(&mut message, false);
+        robot.route_around_pause(message);
         Ok(())
     }
 }

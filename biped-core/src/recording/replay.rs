@@ -114,6 +114,9 @@ impl Replay {
         if state.outputs == 0 && difference.is_none() {
             caveats.push("nothing that was run had an output to compare".to_owned());
         }
+        if is_of_first_release && difference.is_some() && robot.hub.rig.halts.count() > 0 {
+            caveats.push("it is from an older biped, in which a halt ended no reload".to_owned());
+        }
         let played = player.played.read().iter().cloned().collect();
         Ok((Verdict { difference, ending, time, outputs: state.outputs, played, caveats }, robot))
     }

@@ -109,6 +109,7 @@ impl Robot {
 
     pub(crate) fn shut_down(&mut self) -> Result<(), RunError> {
         self.mark(Mark::Stop);
+        self.hub.is_stopping.store(true, Ordering::SeqCst);
         self.deliver_backlog();
         self.drop_backlog();
         // `exit` is no reason for a lazy instance to start.

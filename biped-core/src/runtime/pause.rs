@@ -16,12 +16,15 @@ const SLICE: Duration = Duration::from_millis(2);
 /// With this many put aside, the other messages wait too.
 const MAX_DEFERRED: usize = 4096;
 
-/// The instances that are being swapped. No timer of theirs runs, and no message from or for them.
+/// The instances that are being swapped. No timer or handler of theirs runs.
 #[derive(Default)]
 pub(super) struct Pause {
     pub(super) ids: HashSet<u32>,
     topics: HashSet<Box<str>>,
+    /// What they have published.
     deferred: Vec<Message>,
+    /// What the others have heard, and they have not.
+    missed: Vec<Message>,
 }
 
 impl Robot {
@@ -33,33 +36,43 @@ impl Robot {
     }
 
     pub(super) fn end_pause(&mut self) {
-        let Pause { ids, deferred, .. } = std::mem::take(&mut self.router.pause);
-        queue::put_back(deferred);
+        for mut message in std::mem::take(&mut self.router.pause.missed) {
+            self.router.dispatch_to(&mut message, true);
+        }
+        let Pause { ids, .. } = std::mem::take(&mut self.router.pause);
         let mut cells = Vec::from_iter(ids.iter().filter_map(|id| self.cells.get(id)));
         cells.sort_by_key(|cell| cell.id());
         cells.iter().for_each(|cell| cell.set_owed_timers(&self.hub));
     }
 
-    /// Drops all that these have published.
-    pub(super) fn discard(&mut self, senders: &HashSet<u32>) {
+    /// Queues what the paused instances have published.
+    pub(super) fn undefer(&mut self) {
         queue::put_back(std::mem::take(&mut self.router.pause.deferred));
-        queue::discard(&self.hub.main, |sender| senders.contains(&sender));
     }
 
     /// The next one that need not wait for a reload.
     pub(crate) fn next_message(&mut self) -> Option<Message> {
-        while self.router.pause.deferred.len() < MAX_DEFERRED {
-            let (message, Pause { ids, topics, .. }) = (queue::pop()?, &self.router.pause);
-            let is_heard = topics.iter().any(|it| matches(it, self.router.topic_of(&message)));
-            if ids.is_empty()
-                || !(is_heard || ids.contains(&message.sender) || message.is_a_fence())
-            {
+        let Pause { ids, deferred, missed, .. } = &mut self.router.pause;
+        while deferred.len() + missed.len() < MAX_DEFERRED {
+            let message = queue::pop()?;
+            if ids.is_empty() || !(ids.contains(&message.sender) || message.is_a_fence()) {
                 self.hub.main.unload(message.weight);
                 return Some(message);
             }
-            self.router.pause.deferred.push(message);
+            deferred.push(message);
         }
         None
+    }
+
+    /// Routes it, and keeps it for those that are paused.
+    pub(crate) fn route_around_pause(&mut self, mut message: Message) {
+        if self.router.pause.ids.is_empty() {
+            return self.router.dispatch(&mut message, false);
+        }
+        self.router.dispatch_to(&mut message, false);
+        if self.router.pause.topics.iter().any(|it| matches(it, self.router.topic_of(&message))) {
+            self.router.pause.missed.push(message);
+        }
     }
 
     /// Returns whether the thread has done its task in time.
@@ -75,8 +88,8 @@ impl Robot {
                 self.keep_time(self.now());
                 self.take_in_messages();
                 for _ in 0..super::main_loop::MESSAGES_PER_TURN {
-                    let Some(mut message) = self.next_message() else { break };
-                    self.router.dispatch(&mut message, true);
+                    let Some(message) = self.next_message() else { break };
+                    self.route_around_pause(message);
                 }
             }
         }

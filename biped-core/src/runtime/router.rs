@@ -37,6 +37,7 @@ pub(crate) struct Router {
     pub(super) routed: u64,
 }
 
+#[derive(Clone)]
 struct Route {
     topic: Arc<str>,
     subscribers: Vec<Subscriber>,
@@ -188,14 +189,29 @@ impl Router {
         route.subscribers.iter().for_each(|it| it.run(&self.hub, &incoming, timed));
     }
 
+    /// Only to the instances that are paused, or only to the others.
+    pub(super) fn dispatch_to(&mut self, message: &mut Message, is_paused: bool) {
+        let topic = self.topic_of(message);
+        let listed = self.by_topic.get(topic).map(|&index| self.routes[index as usize].clone());
+        let mut route = listed.unwrap_or_else(|| self.route_for(topic));
+        route.subscribers.retain(|it| self.pause.ids.contains(&it.id) == is_paused);
+        if !is_paused {
+            self.routed += 1;
+            self.record(&route.topic, message, true);
+        }
+        self.share_out(&route, message, true);
+    }
+
     #[inline(never)]
     fn dispatch_across_threads(&self, route: &Route, message: &mut Message, timed: bool) {
-        let (topic, payload) = (&*route.topic, std::mem::replace(&mut message.payload, parcel(())));
-        if let [only] = &route.subscribers[..] {
-            return only.forward(topic, message, payload);
-        }
-        let payload = Arc::new(payload);
-        let share = || parcel(Shared(payload.clone()));
+        let [only] = &route.subscribers[..] else { return self.share_out(route, message, timed) };
+        let payload = std::mem::replace(&mut message.payload, parcel(()));
+        only.forward(&route.topic, message, payload);
+    }
+
+    fn share_out(&self, route: &Route, message: &mut Message, timed: bool) {
+        let payload = Arc::new(std::mem::replace(&mut message.payload, parcel(())));
+        let (topic, share) = (&*route.topic, || parcel(Shared(payload.clone())));
         message.payload = share();
         for subscriber in &route.subscribers {
             match subscriber.own_thread {

@@ -163,6 +163,7 @@ impl Swap {
             robot.let_run(new);
             robot.announce(new);
         }
+        robot.end_pause();
         self.new
     }
 
@@ -178,7 +179,8 @@ impl Swap {
         let has_stopped = |old: &&mut Old| old.instance.cell.phase() == Phase::Stopped;
         let mut stopped: Vec<_> = self.old.iter_mut().filter(has_stopped).collect();
         silenced.extend(stopped.iter().map(|old| old.owner.id));
-        robot.discard(&silenced);
+        robot.undefer();
+        queue::discard(&robot.hub.main, |sender| silenced.contains(&sender));
 
         // On trial, so that each takes its own wires over as they are.
         for Old { instance, .. } in stopped.iter_mut().map(|old| &mut **old) {
@@ -196,6 +198,7 @@ impl Swap {
         let staying = Vec::from_iter(self.old.into_iter().map(|old| old.instance));
         robot.go_on_with(&staying);
         staying.iter().for_each(|instance| robot.let_run(instance));
+        robot.end_pause();
         staying
     }
 }
@@ -205,7 +208,7 @@ impl Robot {
     fn go_on_with(&mut self, staying: &[Instance]) {
         self.hub.is_on_trial.store(false, Ordering::SeqCst);
         staying.iter().for_each(|instance| self.run_task(&instance.cell, Cell::open_gate));
-        self.end_pause();
+        self.undefer();
     }
 }
 

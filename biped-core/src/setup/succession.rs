@@ -13,6 +13,7 @@ impl<M: 'static> Setup<'_, M> {
     /// that a refused reload could not undo. An error fails the instance.
     ///
     /// If a halt comes first, [`on_resume`](Self::on_resume) runs in its place, if there is one.
+    /// If the robot's stop comes first, it does not run.
     pub fn on_live(
         &mut self,
         handler: impl FnMut(&mut M, &mut Context) -> Result<()> + Send + 'static,

@@ -24,6 +24,7 @@ mod reload;
 mod replay;
 mod seams;
 mod secrets;
+mod slow_reload;
 mod threads;
 mod transaction;
 mod variants;

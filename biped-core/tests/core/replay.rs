@@ -280,7 +280,7 @@ e: {enabled: true, path: tests.replay.Echo, instances: [{name: two, anything: []
 
 #[test]
 fn what_the_loop_does_during_a_reload_replays_and_so_does_a_halt_that_ends_one() {
-    use crate::seams::{reload_slowly, wait_for_a_turn};
+    use crate::slow_reload::{reload_slowly, wait_for_a_turn};
     let yaml = crate::parts::puppet("a", "pin: 5, hears: [loop]", "");
     let run = record(&yaml, Clock::real(), |robot, _| {
         reload_slowly(robot, "Sleeper_refused", |handle| handle.halt().unwrap()).unwrap_err();
