@@ -1,6 +1,7 @@
 //! Where a run keeps its safe states, and how `biped off` finds them.
 //!
-//! The file outlasts the run, since a service runs `off` after every end, but not the machine's boot.
+//! The file outlasts the run, since a service runs `off` after every end, but not the machine's
+//! boot.
 
 use std::io;
 use std::os::unix::fs::symlink;

@@ -46,7 +46,8 @@ pub(crate) enum Job {
     /// To the main loop, which routes every message.
     Route(Message),
     /// To a handler on its own thread. A resolved topic is the one that the handler subscribed to.
-    Deliver(u32, Message),
+    /// The second number is that of the halts that were over when it was routed.
+    Deliver(u32, u32, Message),
     Wake,
 }
 
@@ -128,8 +129,9 @@ impl Lane {
     }
 
     /// Returns whether there was room.
-    pub(crate) fn deliver(&self, handler: u32, message: Message) -> bool {
-        self.load(message.weight, || self.post(message.sender, Job::Deliver(handler, message)))
+    pub(crate) fn deliver(&self, handler: u32, halts: u32, message: Message) -> bool {
+        let Message { weight, sender, .. } = message;
+        self.load(weight, || self.post(sender, Job::Deliver(handler, halts, message)))
     }
 
     /// One message of any size fits, while no other large one waits.
@@ -160,7 +162,8 @@ impl Lane {
         has_room && self.inbox.0.try_send(job).is_ok()
     }
 
-    /// In a full queue, a much noisier sender loses its backlog, so that this one need not wait for it.
+    /// In a full queue, a much noisier sender loses its backlog, so that this one need not wait for
+    /// it.
     #[cold]
     fn make_room(&self, sender: u32) -> bool {
         let Some(noisy) = QUEUE.with_borrow(|queue| noisier_than(sender, queue)) else {

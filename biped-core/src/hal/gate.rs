@@ -32,9 +32,14 @@ impl Halts {
         self.ended.store(count, SeqCst);
     }
 
+    #[inline]
+    pub(crate) fn ended(&self) -> u64 {
+        self.ended.load(SeqCst)
+    }
+
     /// The number of halts, if all of them are over.
     pub(crate) fn all_ended(&self) -> Option<u64> {
-        Some(self.ended.load(SeqCst)).filter(|&ended| ended == self.count())
+        Some(self.ended()).filter(|&ended| ended == self.count())
     }
 }
 
@@ -67,7 +72,7 @@ impl<W> Default for Gate<W> {
 
 impl<W> Gate<W> {
     pub(crate) fn heed(&self, halts: &Halts) {
-        self.cleared.store(halts.ended.load(SeqCst), SeqCst);
+        self.cleared.store(halts.ended(), SeqCst);
     }
 
     pub(crate) fn heeds_halts(&self) -> bool {

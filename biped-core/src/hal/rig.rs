@@ -37,6 +37,8 @@ pub(crate) struct Hardware {
     pub(crate) ports: Vec<Arc<Port>>,
     pub(crate) safe_writes: Vec<SafeWrite>,
     pub(crate) lease: Option<Lease>,
+    /// Whether a successor may carry on from where its outputs are.
+    pub(crate) may_hand_over: bool,
 }
 
 impl Hardware {
@@ -179,7 +181,8 @@ impl Rig {
         Ok(())
     }
 
-    /// Makes an instance's outputs safe, with those of others that need its devices, and closes them.
+    /// Makes an instance's outputs safe, with those of others that need its devices, and closes
+    /// them.
     pub(crate) fn release(self: &Arc<Self>, owner: Owner) {
         let Some(row) = self.table.lock().rows.get(&owner).cloned() else { return };
         let ports = &row.hardware.ports;
@@ -205,7 +208,8 @@ impl Rig {
         self.table.lock().faults_of_the_stop = Some(Vec::new());
     }
 
-    /// Makes all safe that is not, closes it, and opens nothing ever after. Returns what may still be on.
+    /// Makes all safe that is not, closes it, and opens nothing ever after. Returns what may still
+    /// be on.
     pub(crate) fn release_all(self: &Arc<Self>) -> Vec<DeviceError> {
         let mut table = self.table.lock();
         table.is_sealed = true;

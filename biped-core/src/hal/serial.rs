@@ -52,7 +52,8 @@ impl Serial {
     }
 
     /// As [`safe_write`](Self::safe_write), for a part that can say that it is off. Once all safe
-    /// writes are out, it is sent `question`, and counts as off if what comes back contains `answer`.
+    /// writes are out, it is sent `question`, and counts as off if what comes back contains
+    /// `answer`.
     ///
     /// It is asked at a halt, a stop and its removal, and by `biped off`. If it is silent at a
     /// resume, it is for the module to switch it off when it answers again.

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::lease::Deadline;
 use super::make_safe::Pace;
 use super::port::Port;
 use super::rig::{Buffered, Gate, Owner, Rig};
@@ -28,9 +29,28 @@ impl Rig {
         table.is_saved = false;
     }
 
-    /// Its successor takes the outputs as they are.
-    pub(crate) fn forget_safe_writes(&self, owner: Owner) {
-        self.with_row(owner, |row| row.hardware.safe_writes.clear());
+    /// Its successor takes the outputs as they are, with what is left of their leases.
+    pub(crate) fn hand_over(&self, owner: Owner) {
+        let mut table = self.table.lock();
+        let Some(row) = table.rows.get_mut(&owner) else { return };
+        row.hardware.safe_writes.clear();
+        for port in row.hardware.ports.clone() {
+            let heir = table.rivals(&port.resource, owner).next();
+            let Some((row, its)) = heir.filter(|_| port.idle().is_none()) else { continue };
+            let heir = row.holder.owner;
+            let whole = row.holder.lease.is_some().then_some(None);
+            for lease in
+                its.lease.get().map(|_| Some(port.resource.clone())).into_iter().chain(whole)
+            {
+                let left = table.deadlines.get(&Deadline::Lease(owner, lease.clone())).copied();
+                table.deadlines.extend(left.map(|until| (Deadline::Lease(heir, lease), until)));
+            }
+        }
+    }
+
+    /// It has stopped, and starts anew.
+    pub(crate) fn forbid_handover(&self, owner: Owner) {
+        self.with_row(owner, |row| row.hardware.may_hand_over = false);
     }
 
     /// Whether a new instance has written to a device of this old one, or has taken it away.
@@ -109,7 +129,11 @@ impl Rig {
         for port in ports.iter().filter(|_| is_new) {
             port.take_over()?;
             port.attach_model();
-            self.disturb(&port.resource, holder.owner);
+            for old in self.disturb(&port.resource, holder.owner) {
+                // Its safe writes would undo the set-up that follows.
+                let must_go = |row: &mut Row| !row.hardware.may_hand_over && port.idle().is_none();
+                (self.with_row(old, must_go) == Some(true)).then(|| self.release(old));
+            }
             // The pin may still be as the predecessor drove it.
             if writes.iter().flat_map(|(_, it)| it).all(|(its, _)| *its != port.resource) {
                 port.idle().iter().try_for_each(|idle| send(port, idle))?;

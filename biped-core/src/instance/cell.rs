@@ -49,6 +49,8 @@ pub(crate) struct Cell {
     /// Whether it hears by a pattern, and so may have no interest in what it misses.
     pub(crate) hears_patterns: AtomicBool,
     pub(crate) only_senses: AtomicBool,
+    /// Set during its `on_resume`, which may use its links though its gate is barred.
+    pub(super) is_resuming: AtomicBool,
     pub(crate) health: Health,
     pub(super) taped: Taped,
 }
@@ -164,19 +166,8 @@ impl Cell {
         let (is_halted, is_waiting) = (self.is_halted(hub), self.phase() == Phase::Waiting);
         match incoming {
             None if is_halted || is_waiting => self.owe_timer(handler),
-            Some(it)
-                if !is_command(it.topic) && (is_halted || (is_waiting && self.is_barred(hub))) => {}
-            // What a sensor tells is nobody's wish.
-            Some(it)
-                if is_halted
-                    && hub.member(it.message.sender).is_some_and(|it| it.only_senses()) => {}
-            Some(Incoming { message, .. }) if is_halted => {
-                self.tell_sender(&*message.payload, "is halted until `biped resume`");
-                self.health.count_drop();
-                self.report(
-                    "a command is dropped, because the robot is halted until `biped resume`",
-                );
-            }
+            Some(it) if is_halted => self.drop_for_a_halt(hub, it),
+            Some(it) if !is_command(it.topic) && is_waiting && self.is_barred(hub) => {}
             Some(it) if is_waiting && let Err(error) = self.check(hub, module, handler, it) => {
                 self.health.count_message();
                 self.judge(hub, module, &error.blaming(Blame::Sender), incoming);
@@ -186,6 +177,15 @@ impl Cell {
             _ => self.miss(incoming),
         }
         false
+    }
+
+    pub(crate) fn drop_for_a_halt(&self, hub: &Hub, Incoming { topic, message }: &Incoming<'_>) {
+        // What a sensor tells is nobody's wish.
+        if is_command(topic) && !hub.member(message.sender).is_some_and(|it| it.only_senses()) {
+            self.tell_sender(&*message.payload, "is halted until `biped resume`");
+            self.health.count_drop();
+            self.report("a command is dropped, because the robot is halted until `biped resume`");
+        }
     }
 
     /// Runs only the checks of a handler.

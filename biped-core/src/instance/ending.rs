@@ -94,7 +94,7 @@ impl Cell {
             let left =
                 if must_leave { self.run(hub, module, Hook::Leave(handover)) } else { Ok(false) };
             if handover == Handover::Taken && has_on_reload && left.is_ok() {
-                hub.rig.forget_safe_writes(self.owner());
+                hub.rig.hand_over(self.owner());
             }
             hub.rig.release(self.owner());
             self.finish(hub, left);

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use parking_lot::MutexGuard;
 
@@ -18,11 +19,17 @@ use crate::error::guarded;
 pub struct Link<T: ?Sized + 'static> {
     cell: Arc<Cell>,
     cast: &'static Cast<T>,
+    /// The instance that holds it, whose gate its calls pass. A host has none.
+    caller: Option<Arc<Cell>>,
 }
 
 impl<T: ?Sized> Link<T> {
     pub(crate) fn to(cell: &Arc<Cell>) -> Option<Self> {
-        Some(Self { cast: cell.traits.casts.to()?, cell: cell.clone() })
+        Some(Self { cast: cell.traits.casts.to()?, cell: cell.clone(), caller: None })
+    }
+
+    pub(crate) fn held_by(self, caller: &Arc<Cell>) -> Self {
+        Self { caller: Some(caller.clone()), ..self }
     }
 
     fn cell(&self) -> &Cell {
@@ -44,6 +51,11 @@ impl<T: ?Sized> Link<T> {
         }
         let mut module = self.lock()?;
         let module = module.as_deref_mut().ok_or_else(|| self.unavailable("has stopped"))?;
+        // A handler that a halt has overtaken must not act after the resume.
+        if self.caller.iter().any(|it| it.is_barred(hub) && !it.is_resuming.load(Ordering::SeqCst))
+        {
+            return Err(self.unavailable("is halted"));
+        }
 
         let outcome = cell.as_callee(hub, || {
             cell.get_going(hub, module).then(|| {
@@ -72,7 +84,7 @@ impl<T: ?Sized> Link<T> {
 
 impl<T: ?Sized> Clone for Link<T> {
     fn clone(&self) -> Self {
-        Self { cell: self.cell.clone(), cast: self.cast }
+        Self { cell: self.cell.clone(), cast: self.cast, caller: self.caller.clone() }
     }
 }
 

@@ -111,7 +111,10 @@ impl Cell {
         self.report_any("while hearing what has changed", || {
             self.run(hub, module, Hook::MissedEdges).map(drop)
         });
-        if !self.run(hub, module, Hook::Resume)? && self.phase() == Phase::Live {
+        self.is_resuming.store(true, SeqCst);
+        let has_resumed = self.run(hub, module, Hook::Resume);
+        self.is_resuming.store(false, SeqCst);
+        if !has_resumed? && self.phase() == Phase::Live {
             // Its thread was busy at the resume, so it has not been made anew yet.
             return Ok(());
         }

@@ -106,8 +106,9 @@ impl Builder {
         self
     }
 
-    /// Keeps the safe states of the running robot in this file, where [`switch_off`](Self::switch_off)
-    /// finds them whatever has become of the config. It is biped's own, and not for other programs.
+    /// Keeps the safe states of the running robot in this file, where
+    /// [`switch_off`](Self::switch_off) finds them whatever has become of the config. It is biped's
+    /// own, and not for other programs.
     pub fn keep_safe_states(mut self, file: impl Into<PathBuf>) -> Self {
         self.safe_states = Some(file.into());
         self

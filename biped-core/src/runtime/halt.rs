@@ -52,7 +52,8 @@ impl Robot {
     }
 
     /// Ends a halt. What was under way is given up, so nothing moves until it is commanded. A halt
-    /// that arrives meanwhile stands. There is no topic for this, so that no bridge or child can do it.
+    /// that arrives meanwhile stands. There is no topic for this, so that no bridge or child can do
+    /// it.
     pub fn resume(&mut self) {
         if self.is_halted() && self.is_running() && !self.is_replay() {
             self.on_the_loop(Self::end_halt);
@@ -70,9 +71,6 @@ impl Robot {
         self.renew_all(
             frozen.iter_mut().map(|it| &mut **it).filter(|it| cannot_resume(it)).collect(),
         );
-        for Instance { cell, .. } in frozen.iter() {
-            self.workers.get(&cell.id()).inspect(|it| cell.health.count_drops(it.drop_backlog()));
-        }
         self.hub.rig.halts.end_up_to(halt);
         // One that has never run has nothing to give up.
         let is_unused =

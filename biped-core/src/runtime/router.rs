@@ -278,7 +278,8 @@ impl Subscriber {
             TopicRef::Resolved(0)
         };
         let message = Message { topic, sender: of.sender, weight: of.weight, payload };
-        if !thread.lane.deliver(self.handler, message) {
+        let halts = self.cell.hub().map_or(0, |hub| hub.rig.halts.ended());
+        if !thread.lane.deliver(self.handler, halts as u32, message) {
             self.cell.health.count_drop();
             self.cell.report("messages to it are being dropped, because it cannot keep up");
         }

@@ -183,7 +183,8 @@ impl Swap {
         queue::discard(&robot.hub.main, |sender| silenced.contains(&sender));
 
         // On trial, so that each takes its own wires over as they are.
-        for Old { instance, .. } in stopped.iter_mut().map(|old| &mut **old) {
+        for Old { instance, owner, .. } in stopped.iter_mut().map(|old| &mut **old) {
+            robot.hub.rig.forbid_handover(*owner);
             instance.cell.gate.reset(true);
             if robot.hub.stop_cause.get().is_none()
                 && let Err(error) = robot.renew(instance).and_then(|()| {

@@ -14,7 +14,7 @@ use crate::bus::lane::{Job, Lane, TopicRef};
 use crate::bus::timers::Address;
 use crate::instance::Incoming;
 use crate::instance::cell::Cell;
-use crate::instance::hub::HOST;
+use crate::instance::hub::{HOST, Hub};
 use crate::plan::Instance;
 
 /// How long the main loop waits for the thread to start, and to stop.
@@ -98,7 +98,7 @@ impl Worker {
     pub(super) fn drop_backlog(&self) -> u64 {
         let mut count = 0;
         for job in self.lane.take_all() {
-            if let Job::Deliver(_, message) = job {
+            if let Job::Deliver(.., message) = job {
                 self.lane.unload(message.weight);
                 count += 1;
             }
@@ -168,19 +168,19 @@ impl OwnLoop {
     }
 
     fn deliver(&self, job: Job, timed: bool, is_late: bool) {
-        let Job::Deliver(handler, message) = job else { return };
+        let Job::Deliver(handler, halts, message) = job else { return };
         self.lane.unload(message.weight);
         let topic = match &message.topic {
             TopicRef::Named(topic) => topic,
             TopicRef::Resolved(_) => &self.topics[&handler],
         };
-        let incoming = Some(&Incoming { topic, message: &message });
-        if is_late && &**topic != EXIT {
-            self.cell.health.count_drop();
-        } else if timed {
-            self.cell.timed_call(handler, incoming);
-        } else {
-            self.cell.call(handler, incoming);
+        let incoming = &Incoming { topic, message: &message };
+        let has_met_a_halt = |hub: &&Hub| hub.rig.halts.count() as u32 != halts;
+        match self.cell.hub().filter(|_| self.cell.gate.heeds_halts()).filter(has_met_a_halt) {
+            Some(hub) => self.cell.drop_for_a_halt(hub, incoming),
+            None if is_late && &**topic != EXIT => self.cell.health.count_drop(),
+            None if timed => drop(self.cell.timed_call(handler, Some(incoming))),
+            None => self.cell.call(handler, Some(incoming)),
         }
     }
 }

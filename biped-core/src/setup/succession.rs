@@ -52,6 +52,7 @@ impl<M: 'static> Setup<'_, M> {
         handler: impl FnMut(&mut M, Handover, &mut Context) -> Result<()> + Send + 'static,
     ) {
         self.wiring.has_on_reload = true;
+        self.declared.hardware.may_hand_over = true;
         self.declared.on_reload = Some(Box::new(handler));
     }
 

@@ -40,7 +40,8 @@ impl<M: 'static> Setup<'_, M> {
 
     fn link_one<T: ?Sized>(&mut self, question: Question<'_>) -> Result<Link<T>> {
         let cells = self.ask(question)?.instances();
-        cells.first().and_then(Link::to).ok_or_else(not_repeatable)
+        let link = cells.first().and_then(Link::to).ok_or_else(not_repeatable)?;
+        Ok(link.held_by(self.cell))
     }
 
     fn ask(&mut self, question: Question<'_>) -> Result<&Answer> {
@@ -53,8 +54,9 @@ impl<M: 'static> Setup<'_, M> {
 
     /// Links to every other `T`, in the order of the config. Those that fail to load are left out.
     pub fn link_all<T: ?Sized>(&mut self) -> Result<Vec<Link<T>>> {
+        let caller = self.cell;
         let cells = self.ask(Question::All(Interface::of::<T>()))?.instances();
-        Ok(cells.iter().filter_map(Link::to).collect())
+        Ok(cells.iter().filter_map(Link::to).map(|link| link.held_by(caller)).collect())
     }
 
     /// Says that the instance starts a program, connects to something, writes a file, or deals

@@ -141,7 +141,8 @@ impl<M: Module> AnyModule for Wired<M> {
                 (!is_default).then_some(stopped)
             }
             Hook::Stop | Hook::StopEarly | Hook::Leave(_) => {
-                // This closes the mailboxes first, so that `stop` can join the threads that fill them.
+                // This closes the mailboxes first, so that `stop` can join the threads that fill
+                // them.
                 declared.handlers.clear();
                 Some(match (hook, &mut declared.on_reload) {
                     _ if !has_drivers => Ok(()),

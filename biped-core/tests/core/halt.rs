@@ -87,7 +87,7 @@ fn a_handler_that_was_stuck_through_the_halt_moves_nothing_when_it_wakes() {
     robot.halt().unwrap();
     robot.resume();
     barrier.wait();
-    while robot.status().instances[0].slowest_handler.is_none() {
+    while robot.status().instances[0].drops == 0 {
         std::thread::yield_now();
     }
     assert_eq!((mock.level(Pin::new(5).unwrap()), robot.status().instances[0].drops), (false, 1));

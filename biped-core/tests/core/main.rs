@@ -14,6 +14,7 @@ mod interfaces;
 mod kwargs;
 mod layers;
 mod lease;
+mod leftovers;
 #[cfg(all(feature = "linux", target_os = "linux"))]
 mod linux;
 mod offers;

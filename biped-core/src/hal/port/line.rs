@@ -162,14 +162,14 @@ impl Port {
     }
 
     /// An operation that makes the device safe, whatever the gate says. With `may_reopen`, a device
-    /// that is closed or gone is opened for it, unless its module could see to that.
+    /// that is gone is opened for it, as is one that was closed and has no module to see to that.
     pub(in crate::hal) fn force(
         &self,
         mut operation: Operation<'_, '_>,
         may_reopen: bool,
     ) -> Result<(usize, Option<EventKind>), DeviceError> {
-        let (mut line, may_reopen) = (self.patiently(&self.line)?, may_reopen && !self.is_in_use());
-        if may_reopen && matches!(*line, Line::Closed) {
+        let mut line = self.patiently(&self.line)?;
+        if may_reopen && !self.is_in_use() && matches!(*line, Line::Closed) {
             *line = Line::Reopened(self.connect()?);
         }
         let opened = if let Line::Reopened(opened) = &*line { opened } else { self.opened(&line)? };
