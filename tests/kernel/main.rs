@@ -4,6 +4,7 @@
 mod bench;
 mod chips;
 mod edges;
+mod gamepad;
 mod i2c_contract;
 mod i2c_faults;
 mod log;

@@ -6,13 +6,14 @@ use biped_core::prelude::*;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::XboxController;
-use super::event::Source;
+use super::event::{Event, Source};
+use super::{PRESSED, XboxController};
 
 /// In the order in which the kernel numbers those of a wired Xbox pad.
 const BUTTONS: &str = "BTN_A BTN_B BTN_X BTN_Y BTN_TL BTN_TR BTN_SELECT BTN_START BTN_MODE \
                        BTN_THUMBL BTN_THUMBR";
 const AXES: &str = "ABS_X ABS_Y ABS_Z ABS_RX ABS_RY ABS_RZ ABS_HAT0X ABS_HAT0Y";
+const TRIGGERS: [u8; 2] = [2, 5];
 /// The pad's own topics and reading.
 const TAKEN: [&str; 3] = ["input", "connected", "disconnected"];
 
@@ -23,13 +24,15 @@ pub struct XboxControllerConfig {
     /// The kernel's joystick device.
     #[schemars(pattern("^/"), extend("x-expected" = "the path of a device"))]
     pub(super) device: String,
-    /// Each button's number, with its name. By default, those of a wired Xbox pad.
+    /// Each button's number, with its name. By default, a button has the name that it has on a
+    /// wired Xbox pad, whatever its number.
     button_names: Option<BTreeMap<String, String>>,
-    /// Each axis's number, with its name. By default, those of a wired Xbox pad.
+    /// Each axis's number, with its name. The default is as for the buttons, unless `triggers` is
+    /// given.
     axis_names: Option<BTreeMap<String, String>>,
-    /// The numbers of the axes that rest at -1. One that is centred when the pad is plugged in is
-    /// taken for a stick all the same.
-    triggers: Vec<u8>,
+    /// The numbers of the axes that rest at -1. By default they are 2 and 5, unless one of those is
+    /// centred when the pad is plugged in.
+    triggers: Option<Vec<u8>>,
     /// The raw value that becomes -1.
     #[schemars(range(min = -32768, max = -1))]
     axis_min: f64,
@@ -52,7 +55,7 @@ impl Default for XboxControllerConfig {
             device: "/dev/input/js0".to_owned(),
             button_names: None,
             axis_names: None,
-            triggers: vec![2, 5],
+            triggers: None,
             axis_min: -32767.0,
             axis_max: 32767.0,
             deadzone: 4000.0,
@@ -107,9 +110,24 @@ impl XboxControllerConfig {
         names
     }
 
+    pub(super) fn numbers_buttons(&self) -> bool {
+        self.button_names.is_some()
+    }
+
+    pub(super) fn numbers_axes(&self) -> bool {
+        self.axis_names.is_some() || self.triggers.is_some()
+    }
+
     pub(super) fn rest_of(&self, source: Source) -> f64 {
-        let is_trigger = matches!(source, Source::Axis(number) if self.triggers.contains(&number));
-        if is_trigger { -1.0 } else { 0.0 }
+        let triggers = self.triggers.as_deref().unwrap_or(&TRIGGERS);
+        if matches!(source, Source::Axis(it) if triggers.contains(&it)) { -1.0 } else { 0.0 }
+    }
+
+    /// The rest of an input whose first state is this one. Other pads have a stick where an Xbox
+    /// pad has a trigger.
+    pub(super) fn likely_rest(&self, first: Event) -> f64 {
+        let is_centred = self.scale().value(first.source, first.value, 0.0).abs() < PRESSED;
+        if is_centred && self.triggers.is_none() { 0.0 } else { self.rest_of(first.source) }
     }
 
     pub(super) fn scale(&self) -> Scale {

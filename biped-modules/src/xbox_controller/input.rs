@@ -1,16 +1,33 @@
 //! One button or axis.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use biped_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::XboxController;
-use super::config::Scale;
+use super::config::{Scale, XboxControllerConfig};
 use super::event::{Event, Source};
 
 /// An input that is farther than this from its rest counts as pressed.
 pub(crate) const PRESSED: f64 = 0.5;
+/// A trigger passes the centre too, so only an axis that stays there this long is a stick at rest.
+const DWELL: Duration = Duration::from_millis(500);
+
+/// Whether an input's rest is known. Until then it tells nothing, since a wrong rest would be a
+/// command that never ends.
+#[derive(Clone, Copy, PartialEq)]
+enum Trust {
+    /// The device has not spoken of it since it was plugged in.
+    Unheard,
+    /// Its first state was not its usual rest. It may be held, false, or of another kind.
+    Doubted {
+        at_rest_since: Option<Duration>,
+        has_warned: bool,
+    },
+    Sure,
+}
 
 pub(super) struct Input {
     pub(super) name: String,
@@ -21,8 +38,7 @@ pub(super) struct Input {
     pub(super) raw: i16,
     /// Whether the last that listeners have heard is that it is away from its rest.
     is_out: bool,
-    /// Whether the device has spoken of it since it was plugged in.
-    is_known: bool,
+    trust: Trust,
     /// Whether `value` is still what a predecessor had.
     is_carried: bool,
     /// What `get_changed_inputs` last knew of it.
@@ -44,7 +60,7 @@ struct Position {
 /// What listeners know of an input.
 #[derive(Clone)]
 pub(super) struct Told {
-    pub(super) topic: Option<Arc<str>>,
+    topic: Option<Arc<str>>,
     rest: f64,
     value: f64,
     raw: i16,
@@ -72,7 +88,7 @@ impl Input {
             value: rest,
             raw: scale.raw(source, rest),
             is_out: false,
-            is_known: false,
+            trust: Trust::Unheard,
             polled: rest,
             outlets: None,
         }
@@ -97,38 +113,72 @@ impl Input {
         Self { name, topic: Some(topic.into()), outlets: Some((reading, topics)), ..self }
     }
 
-    pub(super) fn told(&self) -> Told {
-        let Self { rest, value, raw, is_out, .. } = *self;
-        Told { topic: self.topic.clone(), rest, value, raw, is_out }
+    pub(super) fn told(&self) -> Option<Told> {
+        let Self { rest, value, raw, is_out, trust, .. } = *self;
+        (trust == Trust::Sure).then(|| Told { topic: self.topic.clone(), rest, value, raw, is_out })
     }
 
-    pub(super) fn take_up(&mut self, told: &Told) {
-        self.note(told.raw, told.value);
-        (self.rest, self.polled, self.is_out) = (told.rest, told.value, told.is_out);
-        (self.is_known, self.is_carried) = (true, true);
+    /// Returns whether it could, which takes the same topic and rest.
+    pub(super) fn take_up(&mut self, told: &Told) -> bool {
+        let is_the_same = self.topic == told.topic && self.rest == told.rest;
+        if is_the_same {
+            self.note(told.raw, told.value);
+            (self.polled, self.is_out) = (told.value, told.is_out);
+            (self.trust, self.is_carried) = (Trust::Sure, true);
+        }
+        is_the_same
     }
 
     /// Returns the value before, if this is a change to tell of.
-    pub(super) fn take(&mut self, event: Event, usual_rest: f64, scale: Scale) -> Option<f64> {
-        if !std::mem::replace(&mut self.is_known, true) && event.is_initial {
-            // Other pads have a stick where an Xbox pad has a trigger.
-            let is_centred = scale.value(event.source, event.value, 0.0).abs() < PRESSED;
-            self.rest = if is_centred { 0.0 } else { usual_rest };
+    pub(super) fn take(
+        &mut self,
+        event: Event,
+        config: &XboxControllerConfig,
+        cx: &Context,
+    ) -> Option<f64> {
+        let (usual_rest, scale) = (config.rest_of(event.source), config.scale());
+        if self.trust == Trust::Unheard {
+            let is_first_state = event.is_initial && matches!(event.source, Source::Axis(_));
+            self.rest = if is_first_state { config.likely_rest(event) } else { usual_rest };
+            self.trust = match scale.value(event.source, event.value, self.rest) {
+                value if !is_first_state || value == usual_rest => Trust::Sure,
+                _ => Trust::Doubted { at_rest_since: None, has_warned: false },
+            };
         }
         let (previous, value) = (self.value, scale.value(event.source, event.value, self.rest));
+        // Only a change counts: a first state may be false.
+        if !event.is_initial && value != previous {
+            self.weigh(value, cx);
+        }
         let has_moved = std::mem::take(&mut self.is_carried) && event.value != self.raw;
         self.note(event.value, value);
         // After an overflow, the state is all that tells of a release.
-        if event.is_initial && !self.is_out && !has_moved {
+        if self.trust != Trust::Sure || (event.is_initial && !self.is_out && !has_moved) {
             self.polled = value;
             return None;
         }
         (value != previous).then(|| self.tell()).map(|()| previous)
     }
 
+    fn weigh(&mut self, value: f64, cx: &Context) {
+        let Trust::Doubted { at_rest_since, has_warned } = &mut self.trust else { return };
+        let dwell = if self.rest == 0.0 { DWELL } else { Duration::ZERO };
+        if at_rest_since.take().is_some_and(|since| cx.now() >= since + dwell) {
+            self.trust = Trust::Sure;
+        } else if value == self.rest {
+            *at_rest_since = Some(cx.now());
+        } else if !std::mem::replace(has_warned, true) {
+            let (pad, name, rest) = (cx.full_name(), &self.name, self.rest);
+            tracing::warn!(
+                "{pad}: `{name}` does nothing until it has come to rest at {rest}, so let go of \
+                 it; if it rests elsewhere, list the numbers of the axes that rest at -1 in `triggers`"
+            );
+        }
+    }
+
     pub(super) fn unplug(&mut self, source: Source, scale: Scale) {
         self.note(scale.raw(source, self.rest), self.rest);
-        (self.is_known, self.is_carried) = (false, false);
+        (self.trust, self.is_carried) = (Trust::Unheard, false);
         if self.is_out {
             self.tell();
         }

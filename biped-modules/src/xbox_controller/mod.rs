@@ -3,6 +3,7 @@
 mod config;
 mod event;
 mod input;
+mod layout;
 mod model;
 
 use std::collections::BTreeMap;
@@ -19,6 +20,7 @@ pub use self::config::XboxControllerConfig;
 use self::event::{Event, Source};
 pub(crate) use self::input::PRESSED;
 use self::input::{Input, Told};
+use self::layout::Layout;
 
 const POLL: Duration = Duration::from_millis(10);
 /// How often a pad that is away is looked for.
@@ -47,14 +49,15 @@ struct Form {
 ///
 /// A button publishes `gamepad:<button>:on` and `:off`, and an axis `gamepad:<axis>` with a `value`
 /// from -1 to 1. If the pad has a `name`, that follows `gamepad`. What is held when it is plugged
-/// in sets nothing going, and unplugging it lets go of everything. What changes during a
-/// reload is told after it. On the mock, set an input by its
-/// name, or `connected` to 0. `docs/gamepad.md` has the rest.
+/// in sets nothing going, and unplugging it lets go of everything. What changes during a reload is
+/// told after it. On the mock, set an input by its name, or `connected` to 0. `docs/gamepad.md` has
+/// the rest.
 // Opening and closing the device can wait for the kernel.
 #[biped_module("modules.xbox_controller.XboxController", own_thread)]
 pub struct XboxController {
     config: XboxControllerConfig,
     device: EventDevice,
+    layout: Layout,
     prefix: String,
     inputs: BTreeMap<Source, Input>,
     /// What listeners know of the inputs, for a successor to go on from.
@@ -103,6 +106,7 @@ impl Module for XboxController {
         });
         Ok(Self {
             told: BTreeMap::new(),
+            layout: Layout::default(),
             config,
             device,
             inputs,
@@ -147,6 +151,13 @@ impl XboxController {
         };
         self.poll.after(POLL);
         if self.is_connected.replace(true) != Some(true) {
+            self.layout = Layout::read(&self.config, cx).unwrap_or_else(|error| {
+                // The mock has no such file.
+                if error.kind() != ErrorKind::NotFound {
+                    cx.report(format_args!("its inputs are named by their numbers alone: {error}"));
+                }
+                Layout::default()
+            });
             cx.show("connected");
             self.connected.set(true);
             self.came.publish(Signal);
@@ -159,11 +170,12 @@ impl XboxController {
     }
 
     fn take(&mut self, event: Event, cx: &Context) {
+        let event = Event { source: self.layout.translate(event.source), ..event };
         let (rest, scale) = (self.config.rest_of(event.source), self.config.scale());
         let input = self.inputs.entry(event.source);
         let input = input.or_insert_with(|| Input::unnamed(event.source, rest, scale));
-        let previous = input.take(event, rest, scale);
-        self.told.insert(event.source, input.told());
+        let previous = input.take(event, &self.config, cx);
+        self.told.extend(input.told().map(|told| (event.source, told)));
         let Some(previous) = previous else { return };
         let (name, value, rest) = (input.name.clone(), input.value, input.rest);
         if self.config.debug {
@@ -200,12 +212,11 @@ impl XboxController {
 
     /// The device tells its state when it is opened, and whatever differs from this is a change.
     fn take_up(&mut self, cx: &Context) {
-        for (source, told) in &self.told {
-            match self.inputs.get_mut(source).filter(|input| input.topic == told.topic) {
-                Some(input) => input.take_up(told),
-                None => told.take_back(*source, cx),
-            }
-        }
+        self.told.retain(|source, told| {
+            let goes_on = self.inputs.get_mut(source).is_some_and(|input| input.take_up(told));
+            (!goes_on).then(|| told.take_back(*source, cx));
+            goes_on
+        });
     }
 
     fn take_changes(&mut self) -> Vec<(String, Value)> {

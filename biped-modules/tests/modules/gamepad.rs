@@ -43,16 +43,75 @@ fn an_unplug_lets_go_of_everything_and_what_is_held_at_a_plug_in_is_silent() {
     assert_eq!((test.reading(PAD, "ABS_X"), test.faults()), (json!(0.0), vec![]));
 }
 
-#[test]
-fn a_trigger_that_is_centred_at_a_plug_in_is_a_stick() {
-    let mut test = TestRobot::new(&pad(""));
-    for (name, value) in [("connected", 0.0), ("ABS_Z", 0.0), ("connected", 1.0)] {
+/// Plugs the pad in anew, with this axis away from its usual rest.
+fn found_at(keys: &str, axis: &str, value: f64) -> TestRobot {
+    let mut test = TestRobot::new(&pad(keys));
+    for (name, value) in [("connected", 0.0), (axis, value), ("connected", 1.0)] {
         work(&mut test, name, value);
     }
     test.advance(1.0);
+    test
+}
+
+/// Moves an axis through these values, and returns all that it has told.
+fn sweep(test: &mut TestRobot, axis: &str, values: &[f64]) -> Vec<Value> {
+    values.iter().for_each(|&value| work(test, axis, value));
+    field(test, &format!("gamepad:{axis}"), "value")
+}
+
+#[test]
+fn a_trigger_that_is_centred_at_a_plug_in_is_a_stick_once_it_has_come_back_to_stay() {
+    let mut test = found_at("", "ABS_Z", 0.0);
+    assert_eq!(sweep(&mut test, "ABS_Z", &[1.0, 0.0]), [0.0; 0]);
+    test.advance(0.5);
     work(&mut test, "ABS_Z", 1.0);
     work(&mut test, "connected", 0.0);
     assert_eq!(field(&test, "gamepad:ABS_Z", "value"), [1.0, 0.0]);
+}
+
+#[test]
+fn a_trigger_where_a_stick_is_expected_tells_nothing_even_on_its_way_through_the_centre() {
+    for (axis, first_state) in [("ABS_RY", -1.0), ("ABS_RZ", 0.0)] {
+        let mut test = found_at("", axis, first_state);
+        for _ in 0..2 {
+            assert_eq!(sweep(&mut test, axis, &[-0.7, 0.0, 1.0, 0.0, -1.0]), [0.0; 0]);
+            test.advance(1.0);
+        }
+        assert_eq!(test.call(PAD, "get_changed_inputs", ()), json!([]));
+        reload(&mut test, &pad("triggers: [2, 4, 5]"));
+        test.advance(0.1);
+        assert_eq!(sweep(&mut test, axis, &[0.5, -1.0]), [0.5, -1.0]);
+    }
+}
+
+#[test]
+fn a_listed_trigger_with_a_false_first_state_acts_once_it_has_been_let_go() {
+    let mut test = found_at("triggers: [2, 5]", "ABS_RZ", 0.0);
+    assert_eq!(sweep(&mut test, "ABS_RZ", &[-0.6, 1.0, -1.0, 0.5, -1.0]), [0.5, -1.0]);
+    assert_eq!(field(&test, "gamepad:input", "rest"), [-1.0, -1.0]);
+}
+
+/// The codes are those that `evtest` lists for an Xbox pad over Bluetooth.
+#[test]
+#[cfg(target_pointer_width = "64")]
+fn the_kernels_codes_name_an_input_unless_the_config_gives_numbers() {
+    // On the mock, `ABS_RX` sets axis 3, and `BTN_Y` button 3.
+    for (keys, expected) in [
+        ("", ["ABS_RY", "BTN_X"]),
+        ("triggers: [2, 5]", ["ABS_RX", "BTN_X"]),
+        ("button_names: {3: BTN_Y}", ["ABS_RY", "BTN_Y"]),
+    ] {
+        let mut test = TestRobot::new(&pad(keys));
+        work(&mut test, "connected", 0.0);
+        for (file, bitmap) in [("abs", "30627\n"), ("key", "7fff000000000000 0 40000000 0 0\n")] {
+            let path = format!("/sys/class/input/js0/device/capabilities/{file}");
+            test.mock().set_system_file(path, bitmap);
+        }
+        work(&mut test, "connected", 1.0);
+        test.advance(1.0);
+        ["ABS_RX", "BTN_Y"].into_iter().for_each(|name| work(&mut test, name, 1.0));
+        assert_eq!(field(&test, "gamepad:input", "name"), expected, "{keys}");
+    }
 }
 
 #[test]

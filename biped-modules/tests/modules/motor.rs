@@ -81,6 +81,23 @@ fn with_enable_the_inputs_change_only_while_it_is_off() {
 }
 
 #[test]
+fn a_direction_pin_changes_only_once_the_speed_has_been_off_for_a_cycle() {
+    let mut test = TestRobot::new(&motor("direction: 5, enable: 12"));
+    drive(&mut test, 0.5);
+    assert_eq!((test.pin(5), test.pwm(12)), (true, Some((100.0, 0.5))));
+    drive(&mut test, -0.75);
+    test.advance(0.019);
+    assert_eq!((test.pin(5), test.pwm(12)), (true, None));
+    test.take_events();
+    test.advance(0.001);
+    assert_eq!(pin_writes(&mut test), [(20, (5, 0.0)), (20, (12, 0.75))]);
+    keep_driving(&mut test, 1.0, 0.1);
+    test.take_events();
+    test.robot().halt().unwrap();
+    assert_eq!(pin_writes(&mut test), [(120, (12, 0.0)), (120, (5, 0.0))]);
+}
+
+#[test]
 fn it_stops_half_a_second_after_the_last_command() {
     let yaml = motor(PLAIN);
     let mut test = TestRobot::new(&yaml);
@@ -232,6 +249,9 @@ fn wrong_mixes_of_keys_are_named() {
         ("forward: 5", "an H-bridge needs `backward` beside `forward`"),
         ("backward: 5, enable: 6", "an H-bridge needs `forward` beside `backward`"),
         ("forward: 5, backward: 6, pin: 12", "`pin` does not go with `forward` and `backward`"),
+        ("direction: 5", "an H-bridge needs `enable` beside `direction`"),
+        ("direction: 5, enable: 12, backward: 6", "`backward` is for an H-bridge with an input"),
+        ("direction: 5, enable: 12, pin: 6", "`pin` is for a continuous servo or an ESC"),
         ("forward: 5, backward: 5", "GPIO 5 is claimed by both"),
         ("forward: 5, backward: 6, board: b", "`board` is for a continuous servo or an ESC"),
         ("forward: 5, backward: 6, arming: 1", "`arming` is for a continuous servo or an ESC"),

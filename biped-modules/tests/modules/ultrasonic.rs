@@ -163,3 +163,11 @@ fn it_measures_on_after_a_reload_and_after_a_restart() {
     test.stop();
     assert!(!test.pin(23));
 }
+
+#[test]
+fn one_pin_for_both_wires_is_named_as_unsupported_and_not_as_a_clash() {
+    let yaml = crate::entry("r", "sensor.ultrasonic", "name: front, trigger: 20, echo: 20");
+    let plan = biped_core::Plan::from_yaml(&yaml);
+    let found = crate::messages(&plan);
+    assert!(matches!(&found[..], [only] if only.contains("one signal wire")), "{found:?}");
+}

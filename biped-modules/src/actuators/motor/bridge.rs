@@ -13,6 +13,8 @@ pub(super) enum Bridge {
     Plain([Pwm; 2]),
     /// The two inputs give the direction, and a third the speed.
     WithEnable { enable: Pwm, sides: [OutputPin; 2], last_side: usize },
+    /// One input is high for forward, and the other gives the speed.
+    WithDirection { enable: Pwm, direction: OutputPin },
 }
 
 impl Bridge {
@@ -32,10 +34,21 @@ impl Bridge {
         })
     }
 
+    /// The speed comes first, so that it is also the first to be switched off.
+    pub(super) fn claim_with_direction(
+        direction: Pin,
+        enable: Pin,
+        hz: f64,
+        setup: &mut Setup<Motor>,
+    ) -> Result<Self> {
+        let enable = setup.pwm(enable, hz)?;
+        Ok(Self::WithDirection { enable, direction: setup.output_pin(direction)? })
+    }
+
     /// How long it has to rest between two directions. A PWM output may finish its cycle after it
     /// is switched off, and two cycles at the lowest `frequency` fit in here.
     pub(super) fn dead_time(&self) -> Duration {
-        if let Self::Plain(_) = self { STEP } else { Duration::ZERO }
+        if let Self::WithEnable { .. } = self { Duration::ZERO } else { STEP }
     }
 
     /// The side that is not wanted always goes low first.
@@ -52,6 +65,13 @@ impl Bridge {
                 }
                 sides[1 - side].set(false)?;
                 sides[side].set(duty > 0.0)?;
+                enable.set_duty(duty)?;
+            }
+            Self::WithDirection { enable, direction } => {
+                // At rest it stays, or the end of the last pulse would turn the other way.
+                if duty > 0.0 {
+                    direction.set(speed > 0.0)?;
+                }
                 enable.set_duty(duty)?;
             }
         }

@@ -30,6 +30,10 @@ pub struct MotorConfig {
     /// The GPIO pin on its other input, such as IN2.
     #[schemars(with = "Option<u8>", range(max = 27), example = 6, extend("x-resource" = "gpio"))]
     backward: Option<Pin>,
+    /// In place of those two, the GPIO pin on a driver's one input for the direction, such as PHASE
+    /// or DIR. It is high for forward, and needs `enable`.
+    #[schemars(extend("x-instead-of" = ["dir", "phase", "ph"]))]
+    direction: Option<Pin>,
     /// The GPIO pin on its input for the speed, such as ENA or PWMA. Without it, `forward` and
     /// `backward` carry the PWM.
     #[schemars(extend("x-instead-of" = ["pwm", "en", "ena", "enb"]))]
@@ -87,8 +91,14 @@ impl MotorConfig {
         }
         let half = |given: &str, missing: &str| {
             let error = Error::new(format!("an H-bridge needs `{missing}` beside `{given}`"));
-            error.at_key(given).help("give the GPIO pins of both its inputs")
+            error.at_key(given).help(
+                "give the GPIO pins of both its inputs; if it has one for the direction and one for \
+                 the speed, call them `direction` and `enable`",
+            )
         };
+        if let Some(direction) = self.direction {
+            return self.bridge_with_direction(direction, setup).map(Wiring::Bridge);
+        }
         match (self.forward, self.backward, self.pin) {
             (Some(forward), Some(backward), None) => {
                 self.bridge([forward, backward], setup).map(Wiring::Bridge)
@@ -110,14 +120,30 @@ impl MotorConfig {
     }
 
     fn bridge(&self, sides: [Pin; 2], setup: &mut Setup<Motor>) -> Result<Bridge> {
+        self.refuse_pulses(setup);
+        Bridge::claim(sides, self.enable, self.frequency.unwrap_or(USUAL_HZ), setup)
+    }
+
+    fn bridge_with_direction(&self, direction: Pin, setup: &mut Setup<Motor>) -> Result<Bridge> {
+        self.refuse_pulses(setup);
+        let sides = [("forward", self.forward.is_some()), ("backward", self.backward.is_some())];
+        refuse(&sides, "an H-bridge with an input for each way", "one with a `direction`", setup);
+        let enable = self.enable.ok_or_else(|| {
+            let error = Error::new("an H-bridge needs `enable` beside `direction`");
+            error.at_key("direction").help("give the GPIO pin of its input for the speed")
+        })?;
+        Bridge::claim_with_direction(direction, enable, self.frequency.unwrap_or(USUAL_HZ), setup)
+    }
+
+    fn refuse_pulses(&self, setup: &mut Setup<Motor>) {
         let strays = [
+            ("pin", self.pin.is_some()),
             ("board", self.board.is_some()),
             ("pulse_us", self.pulse_us.is_some()),
             ("neutral_us", self.neutral_us.is_some()),
             ("arming", self.arming.is_some()),
         ];
         refuse(&strays, "a continuous servo or an ESC", "an H-bridge on the Pi's pins", setup);
-        Bridge::claim(sides, self.enable, self.frequency.unwrap_or(USUAL_HZ), setup)
     }
 
     fn throttle(&self, pin: u8, setup: &mut Setup<Motor>) -> Result<Throttle> {

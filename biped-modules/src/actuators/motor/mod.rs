@@ -46,8 +46,9 @@ impl Drive {
 /// turns for that long instead, unless biped hangs. It is at rest after a start, a restart, a halt,
 /// and a reload that changes it.
 ///
-/// At rest, both inputs of an H-bridge are low, and a servo or an ESC gets its neutral pulse. A
-/// PCA9685 keeps that up when biped has ended or is halted; on a `GpioBoard` the pulses end.
+/// At rest, both inputs of an H-bridge are low, or with a `direction` its `enable`. A servo or an
+/// ESC gets its neutral pulse. A PCA9685 keeps that up when biped has ended or is halted; on a
+/// `GpioBoard` the pulses end.
 #[biped_module("modules.actuators.motor.Motor")]
 pub struct Motor {
     config: MotorConfig,

@@ -59,10 +59,10 @@ pub struct Distance {
 /// An HC-SR04, which measures distance by sound.
 ///
 /// It publishes `distance:<name>`, from 0.02 to 4 meters. It is 4 if nothing echoes, and something
-/// soft or slanted may not. A sensor that does not answer is reported and publishes nothing:
-/// so drive on each message that shows a clear way, and a motor stops by its
-/// `timeout`. Several rangers take turns of 60 ms, which may make each slower than its `every`.
-/// On the mock, set the inputs `meters`, which is 1 at first, and `connected`.
+/// soft or slanted may not. A sensor that does not answer is reported and publishes nothing: so
+/// drive on each message that shows a clear way, and a motor stops by its `timeout`. Several
+/// rangers take turns of 60 ms, which may make each slower than its `every`. On the mock, set the
+/// inputs `meters`, which is 1 at first, and `connected`.
 #[biped_module("modules.sensor.ultrasonic.Ultrasonic")]
 pub struct Ultrasonic {
     trigger: OutputPin,
@@ -93,6 +93,10 @@ impl Module for Ultrasonic {
         if every < SHORTEST_CYCLE {
             let error = Error::new(format!("after {every:?}, it could still hear its last ping"));
             setup.error(error.at_key("every").help(format!("give it {SHORTEST_CYCLE:?} or more")));
+        }
+        if trigger == echo {
+            let error = Error::new("a ranger with one signal wire is not supported").at_key("echo");
+            return Err(error.help("use one with a Trig and an Echo pin, such as an HC-SR04"));
         }
         let input = setup.input_pin(echo, Bias::PullDown)?;
         setup.on_change(&input, Duration::ZERO, Self::follow);

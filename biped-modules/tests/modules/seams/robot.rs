@@ -21,7 +21,8 @@ const ESC: u8 = 4;
 /// Each with the level at which it is off.
 const PINS: [(&str, u8, bool); 4] =
     [("relay", 22, true), ("laser", 25, false), ("stepper", 26, false), ("forward", 5, false)];
-const PWMS: [(&str, u8); 4] = [("jaw", 18), ("ear", 19), ("wheel", 12), ("buzzer", 27)];
+const PWMS: [(&str, u8); 5] =
+    [("fan", 13), ("jaw", 18), ("ear", 19), ("wheel", 12), ("buzzer", 27)];
 const BUS_SERVOS: [(&str, u8); 2] = [("knee", 1), ("hip", 2)];
 /// With the servo and the ESC on the board, and the strip.
 pub(super) const OUTPUTS: usize = PINS.len() + PWMS.len() + BUS_SERVOS.len() + 3;
@@ -79,6 +80,7 @@ pub(super) fn plan(is_edited: bool, hz: u8, more: &str) -> Plan {
             entry("esc", "actuators.motor", &format!("name: esc, board: pca, pin: {ESC}, timeout: {n}s")),
             entry("jaw", "actuators.servo", &format!("name: jaw, board: pins, pin: 18, start: {n}")),
             entry("wheel", "actuators.motor", &format!("name: wheel, forward: 5, backward: 6, enable: 12, timeout: {n}s")),
+            entry("fan", "actuators.motor", &format!("name: fan, direction: 16, enable: 13, timeout: {n}s")),
             bus_servo("knee", 1),
             bus_servo("hip", 2),
             entry("ear", "actuators.piservo", &format!("pin: 19, range: [-90, 90], start: {n}")),
@@ -103,6 +105,7 @@ pub(super) fn switch_all_on(robot: &mut Robot) {
         ("servo:hip:mvabs", json!({"percentage": 50})),
         ("motor:esc", json!(0.5)),
         ("motor:wheel", json!(0.5)),
+        ("motor:fan", json!(0.5)),
         ("piservo:move", json!({"angle": 10})),
         ("output:relay", json!(true)),
         ("gpio:laser", json!(true)),
