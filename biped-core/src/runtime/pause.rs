@@ -27,6 +27,9 @@ pub(super) struct Pause {
     missed: Vec<Message>,
 }
 
+// A payload is never pinned, and `Robot` is promised to be `Unpin`.
+impl Unpin for Pause {}
+
 impl Robot {
     pub(super) fn pause<'a>(&mut self, instances: impl Iterator<Item = &'a Instance>) {
         for instance in instances {
