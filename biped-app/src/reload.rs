@@ -1,5 +1,6 @@
 //! Loads the folder again, off the loop, and hands the result to the robot.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use biped_core::config::Edit;
@@ -73,7 +74,7 @@ impl Turn<'_> {
         let bus_log = bus_log.clone();
         let applied = robot.call(move |robot| {
             let changes = robot.reload(plan).inspect(|_| bus_log.follow(robot));
-            lock_joints(robot);
+            lock_joints(robot, changes.as_ref().ok());
             changes
         });
         let outcome = match applied {
@@ -93,10 +94,14 @@ impl Turn<'_> {
     }
 }
 
-/// A reload ends every unlock, also of a servo that it leaves alone.
-fn lock_joints(robot: &Robot) {
+/// A reload ends every unlock, also of a servo that it leaves alone. A new one is locked already,
+/// and a call would set it going though a stop may be waiting.
+fn lock_joints(robot: &Robot, changes: Option<&Changes>) {
+    let new = changes.into_iter().flat_map(|it| it.added.iter().chain(&it.restarted));
+    let new = BTreeSet::from_iter(new.map(String::as_str));
     for (instance, status) in robot.instances().zip(robot.status().instances) {
         if instance.scale().is_some()
+            && !new.contains(instance.name())
             && status.state == State::Running
             && let Err(error) = instance.tune::<()>(Tune::Lock)
         {
