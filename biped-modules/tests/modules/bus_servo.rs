@@ -114,6 +114,17 @@ fn a_pose_is_one_sync_write_for_each_byte_order() {
 }
 
 #[test]
+fn each_servo_may_give_its_own_number_for_a_pose() {
+    let keys =
+        [(HIP, 2100), (KNEE, 900)].map(|(it, at)| format!("{it}, poses: [{{crouch: {at}}}]"));
+    let mut test = started(&servos(&[&keys[0], &keys[1]]));
+    pose(&mut test, "crouch");
+    assert_eq!([1, 2].map(|id| unit(&test, id).goal()), [Some(2100), Some(900)]);
+    assert_eq!(writes(&mut test).len(), 1);
+    assert_eq!(test.call("knee", "poses", ()), json!({"crouch": 900}));
+}
+
+#[test]
 fn a_second_pose_waits_for_the_slowest_servo_of_the_first() {
     let mut test = started(&robot());
     pose(&mut test, "sit");

@@ -60,6 +60,8 @@ fn a_wrong_key_is_one_error() {
         ("id: 2, range: [9, 0]", "`range` is reversed"),
         ("id: 2, range: [0, 4096]", "an ST ends at 4095"),
         ("id: 2, range: [0, 2000], model: SCS15", "an SC ends at 1023"),
+        ("id: 2, range: [0, 2000], model: scs0009", "an SC ends at 1023"),
+        ("id: 2, range: [0, 5000], model: sts3215", "an ST ends at 4095"),
         ("id: 2, range: [0, 9], model: AX12", "begins with `ST` or `SC`"),
         ("id: 2, range: [100, 900], start: 50", "`start` is 50, outside `range`"),
         ("id: 2, range: [0, 9], acceleration: 300", "ends at 255"),

@@ -8,6 +8,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Family;
+use super::pose::Positions;
 use super::servo::Servo;
 use super::step::Pace;
 
@@ -15,8 +16,7 @@ const USUAL_SPEED: u16 = 300;
 /// The next bit of the register is the direction.
 pub(super) const MAX_SPEED: u16 = 0x7fff;
 
-/// For each pose, the position of each servo.
-type Poses = BTreeMap<String, BTreeMap<String, i32>>;
+type Poses = BTreeMap<String, Positions>;
 
 /// The keys of a [`Servo`].
 #[derive(Deserialize, JsonSchema)]
@@ -27,9 +27,10 @@ pub struct ServoConfig {
     /// The number that the servo answers to.
     #[schemars(range(max = 253), example = 1)]
     pub(super) id: u8,
-    /// Such as `ST3215` or `SC09`. Only the family counts, which is the first two letters.
+    /// Such as `ST3215` or `SC09`, or as LeRobot spells them, `sts3215` or `scs0009`. Only the
+    /// family counts, which is the first two letters.
     #[serde(default = "usual_model")]
-    #[schemars(pattern("^S[TC]"), extend("x-expected" = "a model that begins with `ST` or `SC`"))]
+    #[schemars(pattern("^[Ss][TtCc]"), extend("x-expected" = "a model that begins with `ST` or `SC`"))]
     model: String,
     /// Is refused: the variant of the original that has this key takes all positions as degrees.
     backend: Option<String>,
@@ -62,7 +63,8 @@ pub struct ServoConfig {
     /// In 100 steps a second squared, up to 255; 0 is the hardest. An SC servo has no use for it.
     #[serde(default = "usual_acceleration")]
     acceleration: u16,
-    /// Positions in steps for `servo/pose`, as in `[{sit: {hip: 850, knee: 2100}}]`.
+    /// Positions in steps for `servo/pose`, as in `[{sit: {hip: 850, knee: 2100}}]`, or for this
+    /// servo alone `[{sit: 850}]`.
     #[serde(default)]
     poses: Vec<Poses>,
     /// Goes to the middle of `range` at start, before `start`.
@@ -94,7 +96,8 @@ fn usual_acceleration() -> u16 {
 
 impl ServoConfig {
     pub(super) fn family(&self) -> Family {
-        if self.model.starts_with("SC") { Family::Sc } else { Family::St }
+        let is_sc = self.model.get(..2).is_some_and(|it| it.eq_ignore_ascii_case("SC"));
+        if is_sc { Family::Sc } else { Family::St }
     }
 
     pub(super) fn span(&self) -> f64 {
@@ -134,7 +137,7 @@ impl ServoConfig {
     }
 
     /// Of two with one name, the later counts.
-    pub(super) fn poses(&self) -> BTreeMap<&str, &BTreeMap<String, i32>> {
+    pub(super) fn poses(&self) -> BTreeMap<&str, &Positions> {
         self.poses.iter().flatten().map(|(name, pose)| (name.as_str(), pose)).collect()
     }
 
@@ -186,12 +189,15 @@ impl ServoConfig {
                         warning.at_key(format!("poses.{index}.{pose}")).help("rename one of them"),
                     );
                 }
-                let key = |servo| format!("poses.{index}.{pose}.{servo}");
-                for servo in positions.keys().filter(|&servo| *servo != self.name) {
+                let key = |servo| match positions {
+                    Positions::ByServo(_) => format!("poses.{index}.{pose}.{servo}"),
+                    Positions::Own(_) => format!("poses.{index}.{pose}"),
+                };
+                for servo in positions.servos().filter(|&servo| *servo != self.name) {
                     others.entry(servo).or_insert_with(|| key(servo));
                 }
-                let position = positions.get(&self.name);
-                if let Some(&position) = position.filter(|&&it| !self.is_in_range(it.into())) {
+                let position = positions.of(&self.name);
+                if let Some(position) = position.filter(|&it| !self.is_in_range(it.into())) {
                     let warning = Error::new(format!(
                         "the pose `{pose}` has `{}` at {position}, outside its `range` of {low} to {high}",
                         self.name

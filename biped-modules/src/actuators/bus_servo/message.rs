@@ -97,7 +97,7 @@ impl Pose {
             let unknown = Error::refused(format!("there is no pose `{}`", self.pose_name));
             return Err(unknown.help(format!("the poses are `{known}`")));
         };
-        Ok(pose.get(&servo.name).map(|&position| position.into()))
+        Ok(pose.of(&servo.name).map(f64::from))
     }
 }
 

@@ -12,6 +12,7 @@ mod joint;
 mod line;
 mod message;
 pub mod model;
+mod pose;
 mod protocol;
 pub mod servo;
 mod step;
