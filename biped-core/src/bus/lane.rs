@@ -46,8 +46,8 @@ pub(crate) enum Job {
     /// To the main loop, which routes every message.
     Route(Message),
     /// To a handler on its own thread. A resolved topic is the one that the handler subscribed to.
-    /// The second number is that of the halts that were over when it was routed.
-    Deliver(u32, u32, Message),
+    /// The second number counts the halts that were over when it was routed, in the spare bytes.
+    Deliver(u32, u16, Message),
     Wake,
 }
 
@@ -129,7 +129,7 @@ impl Lane {
     }
 
     /// Returns whether there was room.
-    pub(crate) fn deliver(&self, handler: u32, halts: u32, message: Message) -> bool {
+    pub(crate) fn deliver(&self, handler: u32, halts: u16, message: Message) -> bool {
         let Message { weight, sender, .. } = message;
         self.load(weight, || self.post(sender, Job::Deliver(handler, halts, message)))
     }

@@ -155,7 +155,7 @@ impl Router {
                 Some(thread) if thread.last_tick.strong_count() == 0 => {
                     let payload = Arc::new(parcel(Tick {}));
                     thread.last_tick = Arc::downgrade(&payload);
-                    subscriber.forward(topic, &message, parcel(Shared(payload)));
+                    subscriber.forward(&self.hub, topic, &message, parcel(Shared(payload)));
                 }
                 Some(_) => {}
             }
@@ -206,7 +206,7 @@ impl Router {
     fn dispatch_across_threads(&self, route: &Route, message: &mut Message, timed: bool) {
         let [only] = &route.subscribers[..] else { return self.share_out(route, message, timed) };
         let payload = std::mem::replace(&mut message.payload, parcel(()));
-        only.forward(&route.topic, message, payload);
+        only.forward(&self.hub, &route.topic, message, payload);
     }
 
     fn share_out(&self, route: &Route, message: &mut Message, timed: bool) {
@@ -215,7 +215,7 @@ impl Router {
         message.payload = share();
         for subscriber in &route.subscribers {
             match subscriber.own_thread {
-                Some(_) => subscriber.forward(topic, message, share()),
+                Some(_) => subscriber.forward(&self.hub, topic, message, share()),
                 None => subscriber.run(&self.hub, &Incoming { topic, message }, timed),
             }
         }
@@ -270,7 +270,7 @@ impl Subscriber {
         }
     }
 
-    fn forward(&self, topic: &str, of: &Message, payload: Parcel) {
+    fn forward(&self, hub: &Hub, topic: &str, of: &Message, payload: Parcel) {
         let Some(thread) = &self.own_thread else { return };
         let topic = if thread.is_by_pattern {
             TopicRef::Named(topic.into())
@@ -278,8 +278,7 @@ impl Subscriber {
             TopicRef::Resolved(0)
         };
         let message = Message { topic, sender: of.sender, weight: of.weight, payload };
-        let halts = self.cell.hub().map_or(0, |hub| hub.rig.halts.ended());
-        if !thread.lane.deliver(self.handler, halts as u32, message) {
+        if !thread.lane.deliver(self.handler, hub.rig.halts.ended() as u16, message) {
             self.cell.health.count_drop();
             self.cell.report("messages to it are being dropped, because it cannot keep up");
         }

@@ -175,7 +175,7 @@ impl OwnLoop {
             TopicRef::Resolved(_) => &self.topics[&handler],
         };
         let incoming = &Incoming { topic, message: &message };
-        let has_met_a_halt = |hub: &&Hub| hub.rig.halts.count() as u32 != halts;
+        let has_met_a_halt = |hub: &&Hub| hub.rig.halts.count() as u16 != halts;
         match self.cell.hub().filter(|_| self.cell.gate.heeds_halts()).filter(has_met_a_halt) {
             Some(hub) => self.cell.drop_for_a_halt(hub, incoming),
             None if is_late && &**topic != EXIT => self.cell.health.count_drop(),
