@@ -30,7 +30,7 @@ pub struct XboxControllerConfig {
     /// Each axis's number, with its name. The default is as for the buttons, unless `triggers` is
     /// given.
     axis_names: Option<BTreeMap<String, String>>,
-    /// The numbers of the axes that rest at -1. By default they are 2 and 5, unless one of those is
+    /// The numbers of the axes that rest at -1. By default, each of 2 and 5 does, unless it is
     /// centred when the pad is plugged in.
     triggers: Option<Vec<u8>>,
     /// The raw value that becomes -1.

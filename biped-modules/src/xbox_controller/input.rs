@@ -14,6 +14,7 @@ use super::event::{Event, Source};
 pub(crate) const PRESSED: f64 = 0.5;
 /// A trigger passes the centre too, so only an axis that stays there this long is a stick at rest.
 const DWELL: Duration = Duration::from_millis(500);
+const ADVICE: &str = "list the numbers of the axes that rest at -1 in `triggers`, such as `[2, 5]`";
 
 /// Whether an input's rest is known. Until then it tells nothing, since a wrong rest would be a
 /// command that never ends.
@@ -23,9 +24,11 @@ enum Trust {
     Unheard,
     /// Its first state was not its usual rest. It may be held, false, or of another kind.
     Doubted {
-        at_rest_since: Option<Duration>,
+        last_change: Option<Duration>,
         has_warned: bool,
     },
+    /// It began as a stick does, and has then rested as a trigger does. Only the config can tell.
+    Contested,
     Sure,
 }
 
@@ -142,13 +145,13 @@ impl Input {
             self.rest = if is_first_state { config.likely_rest(event) } else { usual_rest };
             self.trust = match scale.value(event.source, event.value, self.rest) {
                 value if !is_first_state || value == usual_rest => Trust::Sure,
-                _ => Trust::Doubted { at_rest_since: None, has_warned: false },
+                _ => Trust::Doubted { last_change: None, has_warned: false },
             };
         }
         let (previous, value) = (self.value, scale.value(event.source, event.value, self.rest));
         // Only a change counts: a first state may be false.
         if !event.is_initial && value != previous {
-            self.weigh(value, cx);
+            self.weigh(value, usual_rest, cx);
         }
         let has_moved = std::mem::take(&mut self.is_carried) && event.value != self.raw;
         self.note(event.value, value);
@@ -160,18 +163,22 @@ impl Input {
         (value != previous).then(|| self.tell()).map(|()| previous)
     }
 
-    fn weigh(&mut self, value: f64, cx: &Context) {
-        let Trust::Doubted { at_rest_since, has_warned } = &mut self.trust else { return };
+    /// Comes before a change to `next`.
+    fn weigh(&mut self, next: f64, usual_rest: f64, cx: &Context) {
+        let Trust::Doubted { last_change, has_warned } = &mut self.trust else { return };
         let dwell = if self.rest == 0.0 { DWELL } else { Duration::ZERO };
-        if at_rest_since.take().is_some_and(|since| cx.now() >= since + dwell) {
+        let has_stayed = last_change.replace(cx.now()).is_some_and(|it| cx.now() >= it + dwell);
+        if has_stayed && self.value == self.rest {
             self.trust = Trust::Sure;
-        } else if value == self.rest {
-            *at_rest_since = Some(cx.now());
-        } else if !std::mem::replace(has_warned, true) {
+        } else if has_stayed && self.value == usual_rest {
+            self.trust = Trust::Contested;
+            let (pad, name) = (cx.full_name(), &self.name);
+            tracing::warn!("{pad}: `{name}` may be a trigger, so it stays off; {ADVICE}");
+        } else if next != self.rest && !std::mem::replace(has_warned, true) {
             let (pad, name, rest) = (cx.full_name(), &self.name, self.rest);
             tracing::warn!(
-                "{pad}: `{name}` does nothing until it has come to rest at {rest}, so let go of \
-                 it; if it rests elsewhere, list the numbers of the axes that rest at -1 in `triggers`"
+                "{pad}: `{name}` does nothing until it has come to rest at {rest}; if it rests \
+                 elsewhere, {ADVICE}"
             );
         }
     }

@@ -85,6 +85,15 @@ fn a_trigger_where_a_stick_is_expected_tells_nothing_even_on_its_way_through_the
 }
 
 #[test]
+fn an_axis_that_has_rested_as_a_trigger_does_is_not_taken_for_a_stick_at_half_its_way() {
+    let mut test = found_at("", "ABS_RZ", 0.0);
+    for value in [-0.6, -1.0, 0.0, -1.0] {
+        assert_eq!(sweep(&mut test, "ABS_RZ", &[value]), [0.0; 0]);
+        test.advance(1.0);
+    }
+}
+
+#[test]
 fn a_listed_trigger_with_a_false_first_state_acts_once_it_has_been_let_go() {
     let mut test = found_at("triggers: [2, 5]", "ABS_RZ", 0.0);
     assert_eq!(sweep(&mut test, "ABS_RZ", &[-0.6, 1.0, -1.0, 0.5, -1.0]), [0.5, -1.0]);

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 #[derive(Serialize, JsonSchema)]
 #[serde(untagged)]
-#[schemars(inline, extend("x-expected" = "a position, or one for each servo"))]
+#[schemars(inline, extend("x-expected" = "a whole number of steps, or one for each servo"))]
 pub(super) enum Positions {
     ByServo(BTreeMap<String, i32>),
     Own(i32),

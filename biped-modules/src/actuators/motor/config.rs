@@ -31,7 +31,8 @@ pub struct MotorConfig {
     #[schemars(with = "Option<u8>", range(max = 27), example = 6, extend("x-resource" = "gpio"))]
     backward: Option<Pin>,
     /// In place of those two, the GPIO pin on a driver's one input for the direction, such as PHASE
-    /// or DIR. It is high for forward, and needs `enable`.
+    /// or DIR. It is high for forward. It needs `enable`, which is off for 20 ms before each
+    /// reversal.
     #[schemars(extend("x-instead-of" = ["dir", "phase", "ph"]))]
     direction: Option<Pin>,
     /// The GPIO pin on its input for the speed, such as ENA or PWMA. Without it, `forward` and
@@ -107,8 +108,8 @@ impl MotorConfig {
             (Some(_), None, None) => Err(half("forward", "backward")),
             (None, Some(_), None) => Err(half("backward", "forward")),
             (None, None, None) => Err(Error::new("it does not say how the motor is wired").help(
-                "give an H-bridge's `forward` and `backward`, or the `pin` of a continuous servo \
-                 or an ESC",
+                "give an H-bridge's `forward` and `backward` or its `direction` and `enable`, or \
+                 the `pin` of a continuous servo or an ESC",
             )),
             (.., Some(_)) => {
                 let error = Error::new("`pin` does not go with `forward` and `backward`");
