@@ -66,9 +66,12 @@ test("the page of a frozen robot goes stale, and comes back with it", () => with
   assert(await lamp(page).isDisabled());
   assert.match(await page.locator("#cards").evaluate((it) => getComputedStyle(it).filter), /grayscale/);
   await assertAccessible(page);
-  await reconnection;
+  const socket = await reconnection;
   robot.kill("SIGCONT");
   await page.getByText("Not connected.").waitFor({ state: "hidden" });
+  // The first status may be from before the freeze, and an order with its stamp is refused.
+  await socket.waitForEvent("framereceived");
+  await socket.waitForEvent("framereceived");
   await lamp(page).click();
   await until(() => isLit(trace));
 }));
